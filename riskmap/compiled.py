@@ -1,0 +1,68 @@
+"""How kernels are compiled: cached where possible, announced, and free of the interpreter lock."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from riskmap.progress import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its machine code on disk."""
+    # Numba's cache notices changes to the function's own file only, not to those it calls.
+    function.__qualname__ += f"_{_stamp(Path(function.__code__.co_filename).parent)}"
+    options = {**_OPTIONS, "fastmath": {"contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so compile in each process
+        return cast(Function, numba.njit(**options)(function))
+
+
+def _inner(**options: Any) -> Callable[[Function], Function]:
+    return cast(Any, numba.njit(**_OPTIONS, no_cpython_wrapper=True, **options))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _inner(fastmath={"contract"})(function)
+
+
+def inline(function: Function) -> Function:
+    """Compile a scalar function into its caller's loop, which can then be vectorised."""
+    return _inner(fastmath={"contract"}, forceinline=True)(function)
+
+
+def summing(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered into vector lanes."""
+    return _inner(fastmath={"contract", "reassoc", "nsz"})(function)
+
+
+@cache
+def _stamp(folder: Path) -> str:
+    here = Path(__file__)
+    sources = [*sorted(folder.glob("*.py")), here, here.with_name("vectormath.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if module.startswith("riskmap.") and not self.announced:
+            self.announced = True
+            log.info("Compiling for this machine. It takes some seconds, on first use only.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """The end needs no message."""
+
+
+event.register("numba:compile", _Announcer())

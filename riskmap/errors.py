@@ -1,0 +1,59 @@
+"""The one error that users can cause, and the checks that word it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+
+class RiskmapError(Exception):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """Offer the nearest choice, or all of them.
+
+    >>> suggest("fractle", ["beta", "fractile"])
+    "Did you mean 'fractile'?"
+    """
+    by_case = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).casefold(), by_case, n=1)
+    if close:
+        return f"Did you mean {by_case[close[0]]!r}?"
+    return f"Choose from: {some(list(by_case.values()), 20)}."
+
+
+def some(items: Iterable[object], most: int = 4) -> str:
+    """List the first few items, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """Return the choice that `value` spells, in any letter case."""
+    choices = list(choices)
+    for choice in choices:
+        if choice.casefold() == str(value).strip().casefold():
+            return choice
+    raise RiskmapError(f"{value!r} is not a known {name}. {suggest(value, choices)}")
+
+
+def between(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """Return `value` as a float strictly between the bounds."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not low < number < high:
+        rule = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        rule = "that is finite" if low == -math.inf else rule
+        raise RiskmapError(f"{name} is {value!r}. Give a number {rule}.")
+    return number
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
+        raise RiskmapError(f"{name} is {value!r}. Give a whole number from {low} to {high:,}.")
+    return int(value)

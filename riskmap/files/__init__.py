@@ -1,0 +1,1 @@
+"""Text, tables and layers as people save them. Nothing here knows about hazard."""

@@ -1,0 +1,90 @@
+"""Between NumPy and Arrow by buffers. Arrow's own conversions import pandas, which is slow."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+LABELS = ("name", "id", "code")  # columns whose heading ends so are text, whatever they hold
+
+
+def from_numbers(values: np.ndarray) -> pa.Array:
+    """Wrap numbers, with NaN as null."""
+    values = np.ascontiguousarray(values)
+    known = values == values
+    valid = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(values)])
+
+
+def to_numbers(array: pa.Array) -> np.ndarray:
+    """Return floats, with null as NaN. The result may be a read-only view."""
+    array = pc.cast(array, pa.float64(), safe=False)
+    if not len(array):
+        return np.empty(0)
+    valid, data = array.buffers()
+    span = slice(array.offset, array.offset + len(array))
+    values = np.frombuffer(data, np.float64, span.stop)[span]
+    if not array.null_count:
+        return values
+    known = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[span]
+    return np.where(known, values, np.nan)
+
+
+def from_texts(texts: Iterable[str]) -> pa.Array:
+    """Pack strings."""
+    encoded = [text.encode("utf-8", "replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+
+
+def from_any(values: Any) -> pa.Array:
+    """Take a user's column: numbers stay numbers, and everything else becomes text."""
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        try:
+            values = pa.array(values, from_pandas=True)
+        except (pa.ArrowException, OverflowError):
+            values = from_texts("" if v is None or v != v else str(v) for v in values)
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if is_numeric(values) or values.type == pa.string():
+        return values
+    try:
+        return pc.cast(values, pa.string())
+    except pa.ArrowException:
+        return from_texts("" if value is None else str(value) for value in values.to_pylist())
+
+
+def to_texts(array: pa.Array) -> list[str]:
+    """Return strings, with null as the empty one."""
+    return [text or "" for text in pc.cast(array, pa.string()).to_pylist()]
+
+
+def is_numeric(array: pa.Array) -> bool:
+    """Tell numbers from text."""
+    return bool(pa.types.is_integer(array.type) or pa.types.is_floating(array.type))
+
+
+def table(columns: Mapping[str, pa.Array]) -> pa.Table:
+    """Join columns."""
+    return pa.Table.from_arrays(list(columns.values()), names=list(columns))
+
+
+def typed(source: pa.Table) -> pa.Table:
+    """Turn text columns of numbers into numbers, but not labels or codes such as ``007``."""
+    for index, (name, column) in enumerate(zip(source.column_names, source.columns, strict=True)):
+        if column.type != pa.string() or name.lower().endswith(LABELS):
+            continue
+        filled = pc.if_else(pc.equal(column, ""), None, column)
+        if not pc.all(pc.match_substring_regex(filled, NUMBER)).as_py():
+            continue
+        if pc.any(pc.match_substring_regex(filled, r"^(0\d|\+|-?\d{16,}$)")).as_py():
+            continue
+        is_whole = pc.all(pc.match_substring_regex(filled, r"^-?\d+$")).as_py()
+        kind = pa.int64() if is_whole else pa.float64()
+        source = source.set_column(index, name, pc.cast(filled, kind))
+    return source

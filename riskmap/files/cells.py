@@ -1,0 +1,54 @@
+"""What one cell holds: a number, nothing, or text."""
+
+import re
+import unicodedata
+
+MISSING = frozenset(
+    ["", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>"]
+)
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f\ufeff\ufffe\uffff]")
+_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]\s*", re.DOTALL)
+FORMULA_STARTS = "=+-@\t\r"
+
+
+def number(cell: str) -> float | None:
+    """Read a number with either decimal mark; None for anything else.
+
+    >>> number("1,5E-3"), number("−2"), number("1_0")
+    (0.0015, -2.0, None)
+    """
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.strip()
+    if not _NUMBER.fullmatch(cell):
+        return None
+    return float(cell.replace(",", ".").lower().replace("d", "e"))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell marks a missing value."""
+    return cell.strip().lower() in MISSING
+
+
+def clean(cell: str) -> str:
+    """Trim text, compose its accents, and drop control codes and a spreadsheet's guard quote."""
+    cell = unicodedata.normalize("NFC", _CONTROL.sub("", cell)).strip()
+    return cell[1:] if len(cell) > 1 and cell[0] == "'" and cell[1] in FORMULA_STARTS else cell
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """Part a heading from its bracketed unit. A number in brackets is a period, not a unit.
+
+    >>> split_unit("SA(1.0) [g]"), split_unit("SA(1.0)")
+    (('SA(1.0)', 'g'), ('SA(1.0)', None))
+    """
+    match = _UNIT.fullmatch(heading)
+    if not match or number(match[2].rstrip("sS ")) is not None:
+        return heading.strip(), None
+    return match[1].strip(), match[2].strip()
+
+
+def key(heading: str) -> str:
+    """Reduce a heading for comparison: no unit, case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", split_unit(heading)[0].casefold())

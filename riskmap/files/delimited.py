@@ -1,0 +1,196 @@
+"""Text tables with any separator, whole or in blocks."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from riskmap.errors import RiskmapError
+from riskmap.files import arrays, cells
+from riskmap.files.layout import HEAD_ROWS, Layout, Row, build_table, find_layout
+from riskmap.files.table import Table
+from riskmap.files.text import decode, marked_encoding, read_bytes, read_text
+
+SPACES = " "
+BLOCK_BYTES = 8 * 1024**2
+HEAD_BYTES = 1024**2
+FAST_BYTES = 50_000  # Arrow parses blocks above this size, if they are regular
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole rows, and the number of the first."""
+
+    data: bytes
+    line: int
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the head of a file shows about the rest."""
+
+    source: str
+    separator: str
+    layout: Layout
+    first_line: int
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, text: str, source: str, decimal: str | None) -> "Dialect":
+        """Study the first rows."""
+        separator = _separator(text, decimal)
+        rows = split_rows(text, separator, source, most=HEAD_ROWS + 1)
+        layout = find_layout(rows, source)
+        first_line = rows[layout.first][0] if layout.first < len(rows) else text.count("\n") + 2
+        return cls(source, separator, layout, first_line)
+
+    def parse(self, block: Block, numeric: tuple[int, ...] = ()) -> Table:
+        """Read a block. Columns known to be `numeric` need not pass through text."""
+        table = self._parse_regular(block, numeric) if len(block.data) > FAST_BYTES else None
+        if table is None:
+            text, _ = decode(block.data, self.source, self.encoding or "utf-8")
+            rows = split_rows(text, self.separator, self.source, block.line)
+            if rows and not text.endswith("\n") and self._is_cut(rows):
+                raise RiskmapError(
+                    f"{self.source}, row {rows[-1][0]}: the file ends in the middle of this row. "
+                    "Copy or export it again, or remove the row."
+                )
+            table = build_table(rows, self.layout, self.source)
+        return table
+
+    def _is_cut(self, rows: list[Row]) -> bool:
+        width, last = len(self.layout.headings), rows[-1][1]
+        has_numbers = any(cells.number(cell) is not None for cell in last)
+        return has_numbers and len(last) < width and all(len(r) >= width for _, r in rows[:-1])
+
+    def _parse_regular(self, block: Block, numeric: tuple[int, ...]) -> Table | None:
+        """Parse with Arrow; None if a row needs the tolerant path."""
+        if self.separator == SPACES or self.encoding or b' "' in block.data[:HEAD_BYTES]:
+            return None
+        names = [str(index) for index in range(len(self.layout.headings))]
+        kinds = {n: pa.float64() if int(n) in numeric else pa.string() for n in names}
+        try:
+            parsed = pyarrow.csv.read_csv(
+                pa.py_buffer(block.data),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(block.data) + 1
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(column_types=kinds, null_values=[""]),
+            )
+        except pa.ArrowInvalid:
+            return self._parse_regular(block, ()) if numeric else None
+        columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in parsed.columns]
+        first = columns[0]
+        odd = r"(?i)^\s*(#|$|(totals?|sum)\s*$)"
+        if first.null_count or (
+            not arrays.is_numeric(first) and pc.any(pc.match_substring_regex(first, odd)).as_py()
+        ):
+            return None
+        rows = np.arange(block.line, block.line + len(parsed))
+        return Table(self.source, list(self.layout.headings), columns, rows, self.layout.preamble)
+
+
+def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Table:
+    """Read a whole text table."""
+    text, warnings = read_text(path, encoding)
+    dialect = Dialect.of(text[: 8 * HEAD_BYTES], str(path), decimal)
+    body = io.BytesIO(text.encode("utf-8", "replace"))
+    del text
+    parts = [dialect.parse(block) for block in _blocks(body, dialect)]
+    parts = parts or [build_table([], dialect.layout, str(path))]
+    columns = [pa.concat_arrays(list(c)) for c in zip(*(p.columns for p in parts), strict=True)]
+    warnings += [warning for part in parts for warning in part.warnings]
+    rows = np.concatenate([part.rows for part in parts])
+    return replace(parts[0], columns=columns, rows=rows, warnings=warnings)
+
+
+def stream(path: Path, encoding: str | None, decimal: str | None) -> Dialect | None:
+    """Return the dialect of a file that can be read in blocks: one-byte line ends, known text."""
+    head = read_bytes(path, HEAD_BYTES)
+    head = head[: head.rfind(b"\n") + 1]
+    if not head or marked_encoding(head) not in (None, "utf-8-sig"):
+        return None
+    text, guessed = decode(head, str(path), encoding)
+    if guessed or text.count("\n") != head.count(b"\n"):
+        return None
+    return replace(Dialect.of(text, str(path), decimal), encoding=encoding)
+
+
+def blocks(path: Path, dialect: Dialect) -> Iterator[Block]:
+    """Yield the data of a file in blocks."""
+    with path.open("rb") as file:
+        yield from _blocks(file, dialect)
+
+
+def read_rows(text: str, source: str, decimal: str | None = None) -> list[Row]:
+    """Split text into cells, for files that are not laid out in columns."""
+    return split_rows(text, _separator(text, decimal), source)
+
+
+def split_rows(
+    text: str, separator: str, source: str, line: int = 1, most: int | None = None
+) -> list[Row]:
+    """Split text into numbered rows of cells."""
+    if separator == SPACES:
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
+    start = line
+    try:
+        for row in reader:
+            if len(row) < 50 and sum(cell.count("\n") for cell in row) > 20:
+                raise csv.Error("a quote opens here and runs over many rows")
+            rows.append((start, row))
+            start = line + reader.line_num
+            if len(rows) == most:
+                break
+    except csv.Error as error:
+        raise RiskmapError(f"{source}, row {start}: {error}. Check its quotes.") from None
+    return rows
+
+
+def _blocks(file: io.BufferedIOBase, dialect: Dialect) -> Iterator[Block]:
+    for _ in range(dialect.first_line - 1):
+        file.readline()
+    line = dialect.first_line
+    while data := file.read(BLOCK_BYTES):
+        data += file.readline()
+        if b'"' in data and data.count(b'"') % 2:  # the cut may be inside a quoted text
+            for _ in range(20):
+                data += (more := file.readline())
+                if more.count(b'"') % 2:
+                    break
+        yield Block(data, line)
+        line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    """Return the separator that Excel's first line names, or that yields the most numbers."""
+    if stated := re.match(r'"?sep=([,;|\t])', text):
+        return stated[1]
+    lines = [line[:20_000] for line in text[:HEAD_BYTES].split("\n")[:60]]
+    lines = [line for line in lines if not line.lstrip().startswith("#")]
+
+    def score(separator: str) -> tuple[int, int]:
+        if separator == SPACES:
+            rows = [line.split() for line in lines]
+        else:
+            rows = [next(csv.reader([line], delimiter=separator), []) for line in lines]
+        numbers = sum(cells.number(cell) is not None for row in rows for cell in row)
+        if separator == "," and decimal == "," and '"' not in "".join(lines):
+            return 0, 0
+        return numbers, sum(len(row) > 1 for row in rows) if separator != SPACES else 0
+
+    scores = {separator: score(separator) for separator in ("\t", ";", "|", ",", SPACES)}
+    best = max(scores, key=lambda separator: scores[separator])
+    # Decimal commas also split into numbers, so another separator in as many rows comes first.
+    rivals = [s for s in "\t;|" if scores[s][0] and scores[s][1] >= scores[","][1] > 0]
+    return rivals[0] if best == "," and rivals else best

@@ -1,0 +1,120 @@
+"""Where a table's rows are, and what they are called."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskmap.errors import RiskmapError
+from riskmap.files import cells
+from riskmap.files.table import Table
+
+LONGITUDES = ("lon", "longitude", "long", "lng", "longitudine", "longitud", "londeg")
+LATITUDES = ("lat", "latitude", "latitudine", "latitud", "latdeg")
+EASTINGS, NORTHINGS = ("x", "easting", "east", "xcoord"), ("y", "northing", "north", "ycoord")
+NAMES = (
+    *("name", "sitename", "site", "station", "stationname", "city", "town", "place"),
+    *("location", "locality"),
+)
+
+
+@dataclass(frozen=True)
+class Places:
+    """Longitudes and latitudes in WGS 84, and the coordinates as given if they were not."""
+
+    lon: np.ndarray | None = None
+    lat: np.ndarray | None = None
+    native: tuple[np.ndarray, np.ndarray, str] | None = None
+
+
+@dataclass(frozen=True)
+class PlaceColumns:
+    """The columns of names and coordinates."""
+
+    name: int | None
+    x: int | None
+    y: int | None
+    crs: str | None
+    used: frozenset[int]
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def find(cls, table: Table, options: Any) -> "PlaceColumns":
+        """Follow the options `name_column`, `lon_column`, `lat_column` and `input_crs`."""
+
+        def column(option: str, keys: tuple[str, ...]) -> int | None:
+            heading = getattr(options, option)
+            flag = "--" + option.replace("_", "-")
+            return table.named(heading, flag) if heading else table.find(keys)
+
+        name = column("name_column", NAMES)
+        x, y = column("lon_column", LONGITUDES), column("lat_column", LATITUDES)
+        used, crs, warnings = {name, x, y}, options.input_crs or table.stated.get("crs"), []
+        if table.crs is not None and not options.lon_column:
+            x, y = len(table.columns) - 2, len(table.columns) - 1
+            crs = crs or table.crs or None
+            if not crs:
+                warnings.append(f"{table.source}: has no CRS; read as WGS 84. See --input-crs.")
+        elif x is None and y is None:
+            x, y = table.find(EASTINGS), table.find(NORTHINGS)
+            if x is None or y is None or len(table.columns) < 3:
+                x = y = None
+            elif not crs:
+                warnings.append(f"{table.source}: x and y read as WGS 84 degrees. See --input-crs.")
+        if (x is None) != (y is None):
+            has, lacks = ("longitude", "lat") if y is None else ("latitude", "lon")
+            raise RiskmapError(
+                f"{table.source}: has a {has} but no column {lacks!r}. Name it with "
+                f"--{lacks}-column."
+            )
+        indices = frozenset(index for index in used | {x, y} if index is not None)
+        return cls(name, x, y, crs, indices, tuple(warnings))
+
+    def read(self, table: Table) -> Places:
+        """Return the coordinates; a row without them gets NaN."""
+        if self.x is None or self.y is None:
+            return Places()
+        x, y = table.numbers(self.x), table.numbers(self.y)
+        crs = None
+        if self.crs:
+            from riskmap.files.vector import WGS84, parse_crs, transform
+
+            crs = parse_crs(self.crs, "--input-crs")
+        if crs is None or crs.is_geographic:
+            self._check_degrees(table, x, y, self.x, self.y)
+        if crs is None or crs.equals(WGS84, ignore_axis_order=True):
+            return Places(x, y)
+        lon, lat = transform(x, y, crs, WGS84)
+        if (lost := np.isfinite(x + y) & ~np.isfinite(lon)).any():
+            table.fail(int(np.argmax(lost)), self.x, f"lies outside {crs.name}. See --input-crs.")
+        known = np.isfinite(lon)
+        return Places(*np.where(known, [lon, lat], np.nan), (x, y, crs.to_wkt()))  # type: ignore[call-arg]
+
+    def carried(self, table: Table, besides: Any) -> dict[str, Any]:
+        """Return the name and the extra columns, under distinct headings."""
+        columns = {} if self.name is None else {"name": table.carried(self.name)}
+        for index, heading in enumerate(table.headings):
+            if index in self.used or index in besides:
+                continue
+            if not heading and not any(table.texts(index)):
+                continue
+            heading = cells.clean(heading) or f"column_{index + 1}"
+            while heading in columns:
+                heading += "_2"
+            columns[heading] = table.carried(index)
+        return columns
+
+    @staticmethod
+    def _check_degrees(table: Table, x: np.ndarray, y: np.ndarray, east: int, north: int) -> None:
+        wrong = (np.abs(y) > 90) | (x < -180) | (x > 360)
+        if not wrong.any():
+            return
+        row = int(np.argmax(wrong))
+        remedy = "Correct it or, for projected coordinates, pass --input-crs."
+        if not ((np.abs(x) > 90) | (np.abs(y) > 360)).any():
+            remedy = (
+                "Latitude and longitude look swapped. If so, pass "
+                f"--lon-column {table.headings[north]!r} --lat-column {table.headings[east]!r}."
+            )
+        problem = f"longitude {x[row]:g}, latitude {y[row]:g} is not on Earth. {remedy}"
+        table.fail(row, north if abs(y[row]) > 90 else east, problem)

@@ -1,0 +1,157 @@
+"""Open a file and decode its text."""
+
+import codecs
+import hashlib
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from riskmap.errors import RiskmapError
+
+MOST_BYTES = 2 * 1024**3
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# The letters of each language that a code page serves. A right guess stays within one of them.
+ALPHABETS = {
+    "cp1252": ["àâæçéèêëîïôœùûüÿ", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòù", "äöüß", "åæøäöé",
+               "áðéíóúýþæö", "àçèéíïòóúü"],
+    "cp1250": ["ăâîşţ", "áéíóöőúüű", "ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "čćđšž",
+               "ăâîşţáéíóöőúüű"],
+}  # fmt: skip
+UNLIKELY = re.compile(r"ã[^oes\W]|õ[^e]|\wþ|[ºª³¹]\w|\w{2}[ºª³¹]|ø[ií]|ăo\b|ńa\b|ńo")
+
+
+def as_path(source: Any) -> Path:
+    """Take a path that a user gave."""
+    if not isinstance(source, str | os.PathLike):
+        raise RiskmapError(f"Expected a path, not {type(source).__name__}. Give the file's name.")
+    return Path(source).expanduser()
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """Read the first `most` bytes, or the whole file if it is within the limit."""
+    try:
+        if most is None and (size := path.stat().st_size) > MOST_BYTES:
+            raise RiskmapError(
+                f"{path}: its {size / 1024**3:.1f} GB are over the limit of 2 GB for a file read "
+                "whole. Split it, or use `riskmap solve --out`, which streams a CSV of any size."
+            )
+        with path.open("rb") as file:
+            return file.read(most)
+    except FileNotFoundError:
+        raise RiskmapError(f"{path}: there is no such file. Check the path.") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise RiskmapError(f"{path}: cannot be read ({cause}). Give a readable file.") from None
+
+
+def checksum(path: Path) -> str:
+    """Return a file's SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    """Return a file's text with plain line ends, and a warning if its encoding was a guess."""
+    return decode(read_bytes(path), str(path), encoding)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or a pattern of zero bytes shows."""
+    for mark, name in MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:2000]
+    for name, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if half.count(0) > 0.8 * len(half) > 0 and head.count(0) < 0.6 * len(head):
+            return name
+    return None
+
+
+def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """Decode as `read_text` does."""
+    stated, warnings = marked_encoding(data) or encoding, []
+    try:
+        text = data.decode(stated or "utf-8")
+    except LookupError:
+        raise RiskmapError(
+            f"{encoding!r} is not a text encoding. Pass one such as --encoding cp1250."
+        ) from None
+    except UnicodeDecodeError as error:
+        legacy = None if stated else _legacy_encoding(data)
+        if legacy is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise RiskmapError(
+                f"{source}, line {line}: the bytes are not {stated or 'UTF-8'} text. Save the "
+                "file as UTF-8, or name its encoding, for example --encoding cp1250."
+            ) from None
+        text = data.decode(legacy)
+        word = re.search(r"\w{0,20}[^\x00-\x7f]\w*", text)
+        warnings.append(
+            f"{source}: not Unicode, so read as {legacy}, which gives {word[0] if word else ''!r}. "
+            "If that is misspelt, pass --encoding."
+        )
+    if text[:4000].count("\x00") > 200:
+        raise RiskmapError(f"{source}: this is binary data of no known format. Save it as CSV.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text, warnings
+
+
+def fold(text: str) -> str:
+    """Drop case, diacritics and punctuation, for searching.
+
+    >>> fold("Târgu-Mureș")
+    'targu mures'
+    """
+    plain = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łđøı", "ldoi")))
+    letters = "".join(char for char in plain if not unicodedata.combining(char))
+    return re.sub(r"[\W_]+", " ", letters).strip()
+
+
+def plain_name(text: str, taken: Any = (), most: int = 60) -> str:
+    """Make a name for a file or a field: ASCII, and unlike those taken in any letter case.
+
+    >>> plain_name("Județ (2020)", ["judet_2020"])
+    'judet_2020_2'
+    """
+    stem = re.sub(r"[^a-z0-9]+", "_", fold(text)).strip("_")[:most] or "field"
+    used = {name.lower() for name in taken}
+    names = (stem if count == 1 else f"{stem}_{count}" for count in range(1, len(used) + 2))
+    return next(name for name in names if name not in used)
+
+
+def _legacy_encoding(data: bytes) -> str | None:
+    """Guess a code page from the words outside ASCII; None for UTF-8 with stray bytes."""
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", data[:4_000_000] + data[-1_000_000:])
+    odd = [word for word in dict.fromkeys(words) if not word.isascii()][:3000]
+    if any(word.decode("utf-8", "ignore").encode() == word for word in odd):
+        return None
+    sample, scores = b" ".join(odd), {}
+    if sum(byte > 127 for byte in sample) < 0.6 * len(sample) or len(sample) < 8:
+        for name, alphabets in ALPHABETS.items():
+            if _decodes(data, name):
+                text = sample.decode(name).lower()
+                letters = [char for char in text if not char.isascii() and char not in "°²µ§"]
+                misses = min(sum(char not in known for char in letters) for known in alphabets)
+                scores[name] = misses + len(UNLIKELY.findall(text))
+    if scores:
+        return min(scores, key=lambda name: scores[name])
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample).best()
+    return best.encoding if best and _decodes(data, best.encoding) else None
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

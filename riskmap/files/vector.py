@@ -1,0 +1,120 @@
+"""Read GIS layers, and coordinate reference systems."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pyogrio
+import pyproj
+import shapely
+
+from riskmap.errors import RiskmapError, one_of, some
+from riskmap.files.text import as_path
+
+WGS84 = pyproj.CRS.from_epsg(4326)
+
+
+def parse_crs(text: Any, flag: str) -> pyproj.CRS:
+    """Return a horizontal CRS."""
+    try:
+        crs = pyproj.CRS.from_user_input(int(text) if str(text).isdecimal() else text).to_2d()
+    except pyproj.exceptions.CRSError:
+        crs = None
+    if crs is None or not (crs.is_geographic or crs.is_projected):
+        raise RiskmapError(f"{flag} {text!r} is not a known map CRS. Give one such as EPSG:3844.")
+    return crs
+
+
+def transform(x: Any, y: Any, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Move points between systems, always easting first, whatever order the CRS declares."""
+    try:
+        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise RiskmapError(f"{error} Check --crs and --input-crs.") from None
+    shape = np.shape(x)
+    moved = transformer.transform(np.ravel(x).tolist(), np.ravel(y).tolist())
+    return np.reshape(moved[0], shape), np.reshape(moved[1], shape)
+
+
+def read_layer(path: Path, layer: str | None, shape: str) -> geopandas.GeoDataFrame:
+    """Read the layer named, or else the file's only layer of points or of polygons."""
+    if not path.exists():
+        raise RiskmapError(f"{path}: there is no such file. Check the path.")
+    try:
+        if path.suffix.lower() in (".parquet", ".geoparquet"):
+            return geopandas.read_parquet(path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            kinds = {name: str(kind) for name, kind in pyogrio.list_layers(path) if kind}
+            names = [name for name, kind in kinds.items() if shape in kind] or list(kinds)
+            if layer:
+                names = [one_of(f"layer of {path}", layer, kinds)]
+            if len(names) > 1:
+                how = "--layer" if shape == "Point" else f"'{path}:{names[0]}'"
+                raise RiskmapError(f"{path}: has the layers {some(names, 8)}. Choose with {how}.")
+            if not names:
+                raise RiskmapError(f"{path}: has no geometry. Give a layer of {shape.lower()}s.")
+            return geopandas.read_file(path, layer=names[0])
+    except (RuntimeError, ValueError, OSError, shapely.errors.ShapelyError) as error:
+        cause = str(error).split(";")[0].rstrip(".")
+        raise RiskmapError(
+            f"{path}: not a readable vector file ({cause}). Save it as a GeoPackage."
+        ) from None
+
+
+def split_layer(place: Any) -> tuple[Path, str | None]:
+    """Part ``file.gpkg:layer``."""
+    path = as_path(place)
+    stem, _, layer = str(path).rpartition(":")
+    return (Path(stem), layer) if not path.exists() and Path(stem).is_file() else (path, None)
+
+
+def read_polygons(place: Any) -> geopandas.GeoDataFrame:
+    """Return valid polygons with a CRS, from a path or a GeoDataFrame."""
+    if hasattr(place, "geometry"):
+        source, frame = "the GeoDataFrame", geopandas.GeoDataFrame(place)
+        frame = frame if frame.active_geometry_name else frame.set_geometry(place.geometry)
+    else:
+        path, layer = split_layer(place)
+        source, frame = str(path), read_layer(path, layer, "Polygon")
+    if frame.crs is None:
+        raise RiskmapError(f"{source}: does not state its CRS. Save it with one (a .prj file).")
+    if frame.crs.is_geographic and np.nanmax(np.abs(frame.total_bounds), initial=0) > 361:
+        raise RiskmapError(f"{source}: its CRS is in degrees, but its coordinates are not. Set it.")
+    shapes = polygonal(shapely.force_2d(frame.geometry.to_numpy()))
+    frame = frame.drop(columns=frame.geometry.name).pipe(
+        geopandas.GeoDataFrame, geometry=list(shapes), crs=frame.crs
+    )
+    frame = frame[frame.geometry.notna() & ~frame.geometry.is_empty].reset_index(drop=True)
+    if frame.empty:
+        raise RiskmapError(
+            f"{source}: has no polygons. Give a layer of areas, not points or lines."
+        )
+    return frame
+
+
+def polygonal(shapes: Any) -> np.ndarray:
+    """Mend each shape, and keep only its areas, as a MultiPolygon."""
+    result = []
+    for shape in shapes:
+        if shape is not None and not shape.is_valid:
+            shape = shapely.make_valid(shape, method="structure")
+        parts = shapely.get_parts(shapely.get_parts(shape))
+        result.append(shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == 3])))
+    return np.array(result, dtype=object)
+
+
+def point_coordinates(frame: geopandas.GeoDataFrame, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and y, with NaN for rows that have no geometry."""
+    shapes = frame.geometry.to_numpy()
+    wrong = shapely.get_num_coordinates(shapes) > 1
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise RiskmapError(
+            f"{source}, row {row + 1}: is a {shapes[row].geom_type}, and sites must be points. "
+            "Convert the layer to its centroids."
+        )
+    x, y = shapely.bounds(shapes).T[:2]
+    return x, y

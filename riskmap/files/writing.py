@@ -1,0 +1,99 @@
+"""Write tables and single files, so that a failure leaves the earlier file whole."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from riskmap.errors import RiskmapError
+from riskmap.files import arrays
+from riskmap.files.tables import PARQUET_KEY
+from riskmap.files.text import as_path
+
+
+@contextmanager
+def replacing(target: Any, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch path that becomes `target` if the block succeeds."""
+    path = as_path(target)
+    if path.exists() and not overwrite:
+        raise RiskmapError(f"{path}: exists already. Pass --overwrite, or choose another name.")
+    scratch = path.with_name(f".{path.stem}-{os.getpid()}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            os.replace(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise RiskmapError(
+            f"{path}: cannot be written ({error.strerror or error}). Choose another place."
+        ) from None
+
+
+def table_format(path: Path) -> str:
+    """Return csv or parquet, as the name asks."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise RiskmapError(f"{path}: tables are written as .csv or .parquet. End the name so.")
+    return path.suffix.lower()[1:]
+
+
+def write_tables(tables: Iterable[pa.Table], path: Path, about: str = "", top: str = "") -> None:
+    """Write blocks of one table. `about` is Parquet's metadata, and `top` a CSV's first line."""
+    if table_format(path) == "csv":
+        with path.open("wb") as file:
+            file.write(f"\ufeff{top}".encode())  # without the mark, Excel garbles diacritics
+            write_csv(tables, file)
+        return
+    import pyarrow.parquet
+
+    blocks = iter(tables)
+    first = next(blocks)
+    schema = first.schema.with_metadata({PARQUET_KEY: about})
+    texts = [field.name for field in schema if field.type == pa.string()]
+    # Results hardly repeat or compress, and trying to would double the time.
+    options = {"use_dictionary": texts, "write_statistics": False, "compression": "none"}
+    with pyarrow.parquet.ParquetWriter(path, schema, **options) as writer:
+        for table in chain([first], blocks):
+            writer.write_table(table)
+
+
+def write_frame(frame: Any, path: Path) -> None:
+    """Write a DataFrame as `write_tables` does."""
+    write_tables([frame_table(frame)], path)
+
+
+def frame_table(frame: Any) -> pa.Table:
+    """Convert a DataFrame for writing."""
+    return arrays.table({str(name): arrays.from_any(frame[name]) for name in frame.columns})
+
+
+def write_csv(tables: Iterable[pa.Table], file: BinaryIO) -> None:
+    """Write UTF-8 with every digit, and with text that no spreadsheet takes for a formula."""
+    for index, table in enumerate(tables):
+        if index == 0:
+            headings = _cells(arrays.from_texts(table.column_names)).to_pylist()
+            file.write((",".join(headings) + "\n").encode())
+        for batch in table.to_batches(50_000):
+            comma = arrays.from_texts([","])[0]
+            columns = [_cells(column) for column in batch.columns]
+            lines = pc.binary_join_element_wise(*columns, comma, null_handling="replace")
+            file.write("".join(f"{line}\n" for line in lines.to_pylist()).encode())
+
+
+def _cells(column: pa.Array) -> pa.Array:
+    text = pc.cast(column, pa.string())
+    if arrays.is_numeric(column) or not pc.any(pc.match_substring_regex(text, _SPECIAL)).as_py():
+        return text
+    guarded = pc.replace_substring_regex(text, r"^([=+\-@\t\r])", r"'\1")
+    text = pc.if_else(pc.match_substring_regex(text, arrays.NUMBER), text, guarded)
+    text = pc.replace_substring(text, '"', '""')
+    return pc.replace_substring_regex(text, r'(?s)^(.*[",;\t\n\r].*)$', r'"\1"')
+
+
+_SPECIAL = r'^[=+\-@]|[",;\t\n\r]'

@@ -1,0 +1,51 @@
+"""Run work that releases the interpreter lock on several threads.
+
+The kernels use these plain threads instead of ``prange``. They compile faster, and stay safe
+when Dask or a user's program calls them from several threads or after a fork.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import current_thread
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+PREFIX = "riskmap"
+
+
+def thread_count() -> int:
+    """Follow NUMBA_NUM_THREADS and `numba.set_num_threads`; never nest one pool in another."""
+    if current_thread().name.startswith(PREFIX):
+        return 1
+    import numba
+
+    return int(numba.get_num_threads())
+
+
+def in_order(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Iterator[Result]:
+    """Yield ``work(item)`` in order, holding only a few results at a time."""
+    threads = threads or thread_count()
+    if threads == 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads, PREFIX) as pool:
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def over_slices(work: Callable[[int, int], object], count: int, size: int) -> None:
+    """Call ``work(start, stop)`` on consecutive slices that cover `count` items."""
+    if count <= size:
+        work(0, count)
+        return
+    starts = range(0, count, size)
+    deque(in_order(lambda start: work(start, min(start + size, count)), starts), maxlen=0)

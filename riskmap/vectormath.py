@@ -1,0 +1,85 @@
+"""exp, log and the Mills ratio without calls or branches, so that their loops vectorise.
+
+Each is plain arithmetic that compiles on any CPU, with a relative error under 1e-12.
+"""
+
+import math
+
+import numpy as np
+
+from riskmap.compiled import inline
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, left in the low bits
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TWO_52_BITS = 0x4330000000000000
+_EXP = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH = tuple(2 / (2 * power + 1) for power in range(10))
+
+# (u + 6)·M(u) in powers of (u − 6)/(u + 6): its Chebyshev interpolant of degree 17.
+_MILLS_CENTRE = 6.0
+_MILLS = (
+    1.9485319307627031,
+    -1.7571690543445777,
+    1.4261935115609585,
+    -1.0375024310008656,
+    0.6717118227610283,
+    -0.38271258867924834,
+    0.1884280363872479,
+    -0.07766864719534358,
+    0.02514109773618856,
+    -0.005343249943750017,
+    8.220564199411406e-05,
+    0.000454921756184174,
+    -0.00016199896888085478,
+    2.1368120365473816e-06,
+    1.6743141612904663e-05,
+    -3.9238964038506544e-06,
+    -9.370766444286952e-07,
+    4.2454586137965737e-07,
+)
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Horner's rule on the even and the odd terms apart, which halves the chain's length."""
+    square = x * x
+    even, odd = coefficients[-2], coefficients[-1]
+    for index in range(len(coefficients) - 4, -1, -2):
+        even = even * square + coefficients[index]
+        odd = odd * square + coefficients[index + 1]
+    return even + odd * x
+
+
+@inline
+def exp(x: float) -> float:
+    """Return e^x; 0 below −600, which avoids slow subnormal products, and e^700 above 700."""
+    inside = x if x > -600.0 else -600.0
+    inside = inside if inside < 700.0 else 700.0
+    shifted = inside * 1.4426950408889634 + _ROUNDER
+    power = shifted - _ROUNDER
+    rest = inside - power * _LN2_HIGH - power * _LN2_LOW
+    scale = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    return _polynomial(_EXP, rest) * float(scale) if x > -600.0 else 0.0
+
+
+@inline
+def log(x: float) -> float:
+    """Return ln x for a positive, finite x that is not subnormal."""
+    bits = np.float64(x).view(np.int64)
+    biased = (bits + (0x3FF0000000000000 - _ROOT_HALF_BITS)) >> 52
+    mantissa = float(np.int64(bits - ((biased - 1023) << 52)).view(np.float64))
+    power = float(np.int64(biased | _TWO_52_BITS).view(np.float64)) - (2.0**52 + 1023)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return power * 0.6931471805599453 + ratio * _polynomial(_ATANH, ratio * ratio)
+
+
+@inline
+def mills_pair(u: float, v: float) -> tuple[float, float]:
+    """Return M(u) and M(v), for M = (1 − Φ)/φ and 0 ≤ u, v ≤ 1e150, with one division."""
+    both = 1.0 / ((u + _MILLS_CENTRE) * (v + _MILLS_CENTRE))
+    over_u, over_v = both * (v + _MILLS_CENTRE), both * (u + _MILLS_CENTRE)
+    return (
+        over_u * _polynomial(_MILLS, 1.0 - 2 * _MILLS_CENTRE * over_u),
+        over_v * _polynomial(_MILLS, 1.0 - 2 * _MILLS_CENTRE * over_v),
+    )
