@@ -1,0 +1,191 @@
+"""Tables with a row for each site and point, of which one site's two columns are the simplest."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from riskmap.errors import RiskmapError, some
+from riskmap.files import cells
+from riskmap.files.places import PlaceColumns
+from riskmap.files.table import Table
+from riskmap.hazard import rounding
+from riskmap.hazard.curves import MOST_LEVELS, HazardCurves
+from riskmap.hazard.meaning import Meaning, NotCurves
+from riskmap.hazard.measures import known_measure, measure_name
+from riskmap.hazard.periods import spelled_rate
+from riskmap.hazard.wide import MEASURE_KEYS, refuse_improbable, stated_facts
+from riskmap.options import ReadOptions
+
+LEVELS = ("level", "iml", "im", "intensity", "groundmotion", "acceleration", "sa", "ag", "value")
+HAZARDS = {
+    "rate": r"(mean)?(annual)?(exceedance)?(rate|frequency)(ofexceedance)?|afe|afoe|mafe?|lambda",
+    "probability": r"(annual)?(exceedance)?(prob(ability)?(ofexceedance)?|poe|aep|apoe)"
+    r"((in)?\d+(y|yrs?|years?)?)?",
+    "return_period": r"(mean)?returnperiod(years?|yrs?)?|rp|tr|mri|imr|ari",
+}
+IDS = ("siteid", "customsiteid", "sid", "stationid")
+
+
+def read_long(table: Table, options: ReadOptions) -> list[HazardCurves]:
+    """Return each measure's curves."""
+    places = PlaceColumns.find(table, options)
+    hazard, kind, levels = _columns(table, options, places)
+    stated = stated_facts(table) | _span(table.headings[hazard])
+    measure, found = table.find(MEASURE_KEYS), []
+    names = [""] * len(table) if measure is None else table.texts(measure)
+    labels = np.array([measure_name(text) or "" for text in names])
+    for level in levels:
+        heading, unit = cells.split_unit(table.headings[level])
+        for label in dict.fromkeys(labels.tolist()):
+            own = {"imt": label or known_measure(heading), "unit": unit}
+            facts = stated | {key: value for key, value in own.items() if value}
+            warnings = [*table.warnings, *places.warnings]
+            name = f"long table of levels and {kind.replace('_', ' ')}"
+            meaning = Meaning(table.source, name, facts, options, warnings=warnings)
+            rows = table.take(np.flatnonzero(labels == label))
+            skip = {hazard, measure, *levels}
+            found.append(_measure(rows, level, hazard, kind, meaning, places, skip))
+    return found
+
+
+def site_numbers(table: Table, places: PlaceColumns) -> np.ndarray:
+    """Number each row's site, in order of first appearance."""
+    keys: list = [table.numbers(i).astype(str) for i in (places.x, places.y) if i is not None]
+    keys += [table.texts(i) for i in (places.name, table.find(IDS)) if i is not None]
+    if not keys and (column := table.find(["id"])) is not None:
+        ids = table.texts(column)
+        keys = [ids] if len(set(ids)) < len(ids) else []
+    seen: dict[tuple, int] = {}
+    numbers = [seen.setdefault(key, len(seen)) for key in zip(*keys, strict=True)]
+    return np.array(numbers) if keys else np.zeros(len(table), int)
+
+
+def by_site(sites: np.ndarray, values: np.ndarray, order_by: np.ndarray) -> np.ndarray:
+    """Lay values out with a row for each site, padded with NaN."""
+    order, counts = np.lexsort((order_by, sites)), np.bincount(sites)
+    grid = np.full((len(counts), counts.max()), np.nan)
+    grid[np.arange(counts.max()) < counts[:, None]] = values[order]
+    return grid
+
+
+def site_columns(table: Table, sites: np.ndarray, places: PlaceColumns, skip: set) -> dict:
+    """Return the extra columns that are constant within each site."""
+    first = np.unique(sites, return_index=True)[1]
+    return {
+        heading: column.take(first)
+        for heading, column in places.carried(table, skip).items()
+        if pc.all(pc.equal(column, column.take(first[sites]))).as_py()
+    }
+
+
+def _columns(
+    table: Table, options: ReadOptions, places: PlaceColumns
+) -> tuple[int, str, list[int]]:
+    """Return the column of hazard values, what they are, and the columns of levels."""
+    kinds = {
+        index: kind
+        for kind, pattern in reversed(HAZARDS.items())
+        for index, heading in enumerate(table.headings)
+        if re.fullmatch(pattern, cells.key(heading))
+    }
+    hazard = next(reversed(kinds), None)
+    if options.hazard_column:
+        hazard = table.named(options.hazard_column, "--hazard-column")
+    levels = [
+        index for index, h in enumerate(table.headings) if known_measure(cells.split_unit(h)[0])
+    ]
+    if options.level_column:
+        levels = [table.named(options.level_column, "--level-column")]
+    elif not levels and (column := table.find(LEVELS)) is not None:
+        levels = [column]
+    free = [
+        i for i in range(len(table.columns)) if i not in places.used and any(table.texts(i)[:50])
+    ]
+    if len(free) == 2 and all(cells.number(table.texts(i)[0]) is not None for i in free):
+        levels = levels or [free[0] if hazard != free[0] else free[1]]
+        hazard = next(i for i in free if i not in levels[:1]) if hazard is None else hazard
+    if hazard is None or not levels or hazard in levels:
+        raise NotCurves(
+            f"{table.source}: no hazard curves were found under the headings "
+            f"{some(map(repr, table.headings), 8)}. For a row for each site, describe its columns, "
+            "as in --columns 'T{return_period}ag'. For a row for each point, pass --level-column "
+            "and --hazard-column."
+        )
+    kind = kinds.get(hazard)
+    if kind and options.values not in (None, kind):
+        raise RiskmapError(
+            f"{table.source}: the column {table.headings[hazard]!r} is a {kind}, not a "
+            f"{options.values}. Leave --values out, or rename the column."
+        )
+    kind = kind or options.values or ("probability" if options.investigation_time else None)
+    if kind is None:
+        raise RiskmapError(
+            f"{table.source}: does not say what column {hazard + 1} holds. Pass --values rate, "
+            "--values return_period, or --values probability with --investigation-time."
+        )
+    return hazard, kind, levels
+
+
+def _span(heading: str) -> dict[str, str]:
+    """Return the investigation time that a heading such as ``PoE in 50 years`` states."""
+    if match := re.search(r"(?i)(\d+)[\s_]*(y|yrs?|years?)\b|in[\s_]*(\d+)", heading):
+        return {"investigation_time": match[1] or match[3]}
+    return {"investigation_time": "1"} if re.search(r"(?i)annual|^aep|^apoe", heading) else {}
+
+
+def _hazard_values(table: Table, column: int, kind: str) -> np.ndarray:
+    texts = table.texts(column)
+    if kind == "return_period" and any(re.search(r"(?i)[%/]|^[rt]|y", text) for text in texts):
+        rates = [spelled_rate(text, bare=True) for text in texts]
+        if all(rates):
+            return 1 / np.array(rates)
+    values = table.numbers(column, infinite=kind != "probability")
+    if kind == "probability":
+        values = values / 100 if "%" in table.headings[column] else values
+        refuse_improbable(table, values[:, None], [column])
+    return values
+
+
+def _measure(
+    table: Table,
+    level: int,
+    hazard: int,
+    kind: str,
+    meaning: Meaning,
+    places: PlaceColumns,
+    skip: set,
+) -> HazardCurves:
+    levels, values = table.numbers(level), _hazard_values(table, hazard, kind)
+    sites = site_numbers(table, places)
+    if (most := np.bincount(sites).max()) > MOST_LEVELS or most < 2:
+        raise RiskmapError(
+            f"{table.source}: its sites have up to {most:,} points, and need 2 to {MOST_LEVELS:,}. "
+            "Check that --name-column or the coordinates tell the sites apart."
+        )
+    # The axis that was chosen, not computed, is the one with fewer distinct values.
+    by_level = len(np.unique(levels)) <= len(np.unique(values)) and kind != "return_period"
+    chosen = levels if by_level else values if kind == "return_period" else -values
+    order = np.lexsort((chosen, sites))
+    repeated = (np.diff(sites[order]) == 0) & (chosen[order][1:] == chosen[order][:-1])
+    differs = (np.diff(levels[order]) != 0) | (values[order][1:] != values[order][:-1])
+    if (repeated & differs).any() and (np.bincount(sites).max() > 1 + len(np.unique(chosen))):
+        table.fail(
+            order[1 + np.argmax(repeated & differs)],
+            level if by_level else hazard,
+            "this point is given twice for one site. Keep one curve for each site, or name the "
+            "column that tells them apart with --name-column.",
+        )
+    level_grid, value_grid = by_site(sites, levels, chosen), by_site(sites, values, chosen)
+    if by_level:
+        value_grid = rounding.flatten(value_grid)
+    else:
+        level_grid = -rounding.flatten(-level_grid)
+    rates = meaning.annual(value_grid, kind)
+    if np.isfinite(level_grid).all() and (level_grid == level_grid[0]).all():
+        level_grid = level_grid[0] if (np.diff(level_grid[0]) > 0).all() else level_grid
+    elif (rates == rates[0]).all():
+        rates = rates[0]
+    first = table.take(np.unique(sites, return_index=True)[1])
+    extra = site_columns(table, sites, places, skip)
+    return meaning.curves(level_grid, rates, places.read(first), extra)

@@ -1,0 +1,45 @@
+"""Units. Accelerations become g; other measures keep the unit that they came in."""
+
+import re
+import unicodedata
+
+GRAVITY = 9.80665  # m/s²
+IN_G = {
+    "g": 1.0,
+    "%g": 0.01,
+    "g/10": 0.1,
+    "mg": 0.001,
+    "m/s²": 1 / GRAVITY,
+    "cm/s²": 0.01 / GRAVITY,
+    "mm/s²": 0.001 / GRAVITY,
+    "in/s²": 0.0254 / GRAVITY,
+    "ft/s²": 0.3048 / GRAVITY,
+}
+IN_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+_ALIASES = {"gal": "cm/s²", "gals": "cm/s²", "0.1g": "g/10", "g%": "%g", "pctg": "%g"}
+
+
+def spell(unit: str) -> str:
+    """Return the usual spelling of an acceleration's unit, and any other unit as it is.
+
+    >>> spell("CM/SEC/SEC"), spell("m s-2"), spell("kPa")
+    ('cm/s²', 'm/s²', 'kPa')
+    """
+    text = re.sub(r"\s", "", unicodedata.normalize("NFKC", unit).lower()).replace("sec", "s")
+    text = re.sub(r"(/s(\^?2|\*\*2|/s)|[.·*]?s\^?[-−]2)$", "/s²", text)
+    text = _ALIASES.get(text, text)
+    return text if text in IN_G else unit.strip()
+
+
+def standard(unit: str | None) -> tuple[str | None, float]:
+    """Return the unit of the results, and the factor that leads to it."""
+    if unit is None:
+        return None, 1.0
+    unit = spell(unit)
+    return ("g", IN_G[unit]) if unit in IN_G else (unit, 1.0)
+
+
+def conversion(unit: str | None, target: str | None) -> float | None:
+    """Return the factor from one unit to another, or None if there is none."""
+    (first, up), (second, down) = standard(unit), standard(target)
+    return up / down if (first or "").lower() == (second or "").lower() else None
