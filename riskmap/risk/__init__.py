@@ -1,0 +1,1 @@
+"""From curves to a solution: the criteria, the kernel and its results."""

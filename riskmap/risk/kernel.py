@@ -1,0 +1,179 @@
+"""Solve each site for its design level. These functions never raise and never allocate.
+
+`shape` is None for a lognormal capacity. Numba compiles that case apart, so the other
+capacities cost it nothing.
+"""
+
+import math
+
+import numpy as np
+
+from riskmap.compiled import helper, inline, kernel
+from riskmap.risk import lognormal, quadrature
+from riskmap.risk.quadrature import Shape
+from riskmap.risk.segments import SLOPE, beyond_ends, load, log_level, log_rate
+from riskmap.risk.status import DIVERGENT, EXTRAPOLATED, MOST_EXTRAPOLATED, OK, ZERO_HAZARD
+
+# Rows of the result. The first five stand again, from COMPANION, for the companion period.
+HAZARD, RISK, COEFFICIENT, PERIOD, FAILURE, MEDIAN, HAZARD_SLOPE, SHARE, COMPANION = range(9)
+LOG_475, LOG_2475 = math.log(475), math.log(2475)
+LAST_STEP = 2e-7  # Newton's error after a step this small is about its square
+OVERFLOW = 1e300
+
+
+@inline
+def _load(
+    log_levels: np.ndarray,
+    rates: np.ndarray,
+    site: int,
+    lowest_start: float,
+    beta: float,
+    shape: Shape | None,
+    work: np.ndarray,
+) -> tuple[int, int]:
+    levels = log_levels[min(site, len(log_levels) - 1)]
+    count, status = load(levels, rates[min(site, len(rates) - 1)], lowest_start, work)
+    if status != OK:
+        return count, status
+    if shape is None:
+        lognormal.prepare(work, count, beta)
+    elif quadrature.diverges(shape, work[SLOPE, 0]):
+        return count, DIVERGENT
+    return count, OK
+
+
+@inline
+def _integrate(
+    work: np.ndarray, count: int, mu: float, beta: float, shape: Shape | None
+) -> tuple[float, float, float]:
+    if shape is not None:
+        return quadrature.integrate(work, count, mu, shape)
+    return lognormal.integrate(work, count, mu, beta)
+
+
+@inline
+def _reported(rate: float) -> float:
+    return max(rate, 0.0) if rate < OVERFLOW else math.inf
+
+
+@helper
+def _find_median(
+    work: np.ndarray, count: int, mu: float, log_target: float, beta: float, shape: Shape | None
+) -> tuple[float, float, float]:
+    """Return the μ that meets the target, the extrapolated share there, and λ at the first μ.
+
+    This is Newton's method on ln λ, bent by the curvature between its last two points. A step
+    that would leave the bracket halves it instead, or doubles the search while one end is open.
+    """
+    low, high, reach = -math.inf, math.inf, 2.0
+    first = last_mu = last_error = math.nan
+    for iteration in range(300):
+        rate, fall, outside = _integrate(work, count, mu, beta, shape)
+        if iteration == 0:
+            first = rate
+        if rate > 1e-250 and rate < OVERFLOW:
+            error, slope = math.log(rate) - log_target, fall / rate
+        else:
+            error, slope = -math.inf if rate <= 1e-250 else math.inf, 1.0
+        step = error / slope if slope > 0 else math.copysign(math.inf, error)
+        if abs(step) < LAST_STEP and abs(error) < 10 * LAST_STEP:
+            return mu + step, outside / rate, first
+        low, high = (mu, high) if error > 0 else (low, mu)
+        if high - low < 1e-14 * (1 + abs(mu)):
+            return mu, outside / rate, first
+        back = last_mu - mu
+        bend = (last_error - error + slope * back) / (back * back) * step / slope
+        if abs(bend) < 0.2:
+            step *= 2 / (1 + math.sqrt(1 - 4 * bend))
+        last_mu, last_error = mu, error
+        if abs(step) > reach:
+            step, reach = math.copysign(reach, step), 2 * reach
+        slow = iteration > 12 and iteration % 2 == 1 and high - low < math.inf
+        mu = mu + step if low < mu + step < high and not slow else 0.5 * (low + high)
+    return math.nan, math.nan, first
+
+
+@kernel
+def solve_sites(
+    log_levels: np.ndarray,
+    rates: np.ndarray,
+    criteria: tuple[float, float, float, float, float],
+    shape: Shape | None,
+    start: int,
+    stop: int,
+    work: np.ndarray,
+    out: np.ndarray,
+    statuses: np.ndarray,
+) -> None:
+    """Fill the columns `start` to `stop` of `out`.
+
+    `criteria` is β, ln(median capacity / design level), ln target, ln T, and ln T′ or 0.
+    """
+    beta, margin, log_target, log_period, log_companion = criteria
+    lowest_start = max(log_target, -log_period)
+    for site in range(start, stop):
+        count, status = _load(log_levels, rates, site, lowest_start, beta, shape, work)
+        if status == OK:
+            hazard = log_level(work, count, -log_period)
+            mu, share, failure = _find_median(work, count, hazard + margin, log_target, beta, shape)
+            status = OK if abs(mu) < 700 else DIVERGENT
+        if status != OK:
+            for row in range(len(out)):
+                is_level = row % COMPANION <= RISK or row == MEDIAN
+                out[row, site] = 0.0 if status == ZERO_HAZARD and is_level else math.nan
+            statuses[site] = status
+            continue
+        risk = mu - margin
+        y_hazard, y_risk = -log_period, log_rate(work, count, risk)
+        spread = log_level(work, count, -LOG_2475) - log_level(work, count, -LOG_475)
+        out[MEDIAN, site] = math.exp(mu)
+        out[HAZARD_SLOPE, site] = (LOG_2475 - LOG_475) / spread if spread > 1e-8 else math.inf
+        out[SHARE, site] = min(max(share, 0.0), 1.0)
+        extrapolated = share > MOST_EXTRAPOLATED
+        for row in range(0, COMPANION + 1 if log_companion > 0 else 1, COMPANION):
+            if row:
+                y_hazard, y_risk = -log_companion, y_risk * log_companion / log_period
+                hazard, risk = log_level(work, count, y_hazard), log_level(work, count, y_risk)
+                failure = _integrate(work, count, hazard + margin, beta, shape)[0]
+            hazard_level, risk_level = math.exp(hazard), math.exp(risk)
+            out[row + HAZARD, site], out[row + RISK, site] = hazard_level, risk_level
+            out[row + COEFFICIENT, site] = risk_level / hazard_level
+            out[row + PERIOD, site] = math.exp(-y_risk)
+            out[row + FAILURE, site] = _reported(failure)
+            extrapolated |= beyond_ends(work, count, y_hazard) | beyond_ends(work, count, y_risk)
+        statuses[site] = EXTRAPOLATED if extrapolated else OK
+
+
+@kernel
+def rate_sites(
+    log_levels: np.ndarray,
+    rates: np.ndarray,
+    log_medians: np.ndarray,
+    beta: float,
+    shape: Shape | None,
+    start: int,
+    stop: int,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with λ and its extrapolated share, for each site's given median capacity."""
+    for site in range(start, stop):
+        count, status = _load(log_levels, rates, site, -math.inf, beta, shape, work)
+        out[0, site] = 0.0 if status == ZERO_HAZARD else math.nan
+        out[1, site] = math.nan
+        if status == OK and abs(log_medians[site]) < math.inf:
+            rate, _, outside = _integrate(work, count, log_medians[site], beta, shape)
+            out[0, site], out[1, site] = _reported(rate), outside / rate
+
+
+@kernel
+def sample_sites(
+    log_levels: np.ndarray, rates: np.ndarray, at: np.ndarray, work: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` with ln H at each site's ln levels `at`, as the solver sees the curve."""
+    for site in range(len(out)):
+        levels = log_levels[min(site, len(log_levels) - 1)]
+        count, status = load(levels, rates[min(site, len(rates) - 1)], -math.inf, work)
+        for index in range(out.shape[1]):
+            x = at[site, index]
+            out[site, index] = log_rate(work, count, x) if status == OK else math.nan

@@ -1,0 +1,58 @@
+"""The exact failure rate of a lognormal capacity on a log-log curve.
+
+With z = (x − μ)/β and u = z + kβ, a segment of slope k has the antiderivative
+
+    H·φ(z)·M(−u) where u < 0, and A − H·φ(z)·M(u) elsewhere,
+
+for the Mills ratio M and A = H·exp(kβz + k²β²/2). So A remains only for a segment on which u
+changes sign, where it cannot overflow, and neighbouring segments share H·φ(z) at their knot.
+"""
+
+import math
+
+import numpy as np
+
+from riskmap.compiled import helper, summing
+from riskmap.risk.segments import END, OUTSIDE, PEAK, SLOPE, START, X, Y, padded
+from riskmap.vectormath import exp, mills_pair
+
+FAR = 1e100
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@helper
+def prepare(work: np.ndarray, count: int, beta: float) -> None:
+    """Store what does not depend on μ: u + μ/β at both ends of each segment, and ln A + kμ."""
+    inverse = 1.0 / beta
+    for j in range(count):
+        x, left, right = work[X, j], work[SLOPE, j] * beta, work[SLOPE, j + 1] * beta
+        work[END, j] = x * inverse + left
+        work[START, j + 1] = x * inverse + right
+        work[PEAK, j + 1] = work[Y, j] + right * (x * inverse + 0.5 * right)
+    first = work[SLOPE, 0] * beta
+    work[START, 0] = -FAR
+    work[PEAK, 0] = work[Y, 0] + first * (work[X, 0] * inverse + 0.5 * first)
+    for j in range(count, padded(count + 1)):
+        work[X, j], work[Y, j], work[END, j], work[START, j + 1] = 0.0, -FAR, FAR, FAR
+        work[SLOPE, j + 1], work[OUTSIDE, j + 1], work[PEAK, j + 1] = 0.0, 0.0, 0.0
+
+
+@summing
+def integrate(work: np.ndarray, count: int, mu: float, beta: float) -> tuple[float, float, float]:
+    """Return λ, −dλ/dμ, and the part of λ from beyond the curve's ends."""
+    inverse = 1.0 / beta
+    centre = mu * inverse
+    total, fall, outside = 0.0, 0.0, 0.0
+    for j in range(padded(count + 1)):
+        z = (work[X, j] - mu) * inverse
+        weight = exp(work[Y, j] - 0.5 * z * z - LOG_ROOT_TWO_PI)
+        end, start = work[END, j], work[START, j + 1]
+        at_end, at_start = mills_pair(abs(end - centre), abs(start - centre))
+        whole = exp(work[PEAK, j] - work[SLOPE, j] * mu)
+        left = weight * (at_end if end < centre else -at_end)
+        left += whole if (work[START, j] < centre) & (end >= centre) else 0.0
+        right = weight * (-at_start if start < centre else at_start)
+        total += left + right
+        fall += left * work[SLOPE, j] + right * work[SLOPE, j + 1]
+        outside += left * work[OUTSIDE, j] + right * work[OUTSIDE, j + 1]
+    return total, fall, outside

@@ -1,0 +1,89 @@
+"""The failure rate of a generalized gamma or normal capacity, by Gauss–Legendre panels.
+
+A capacity is a tuple (family, a, c, shift, constant). In t = ln(level) − μ + shift, with μ the
+ln of its median, its log-density is the constant plus
+
+    a·c·t − exp(c·t)            generalized gamma, which is Weibull for a = 1
+    t − (exp(t) − 1)²/(2a²)     normal with coefficient of variation a, cut off at zero
+"""
+
+import math
+
+import numpy as np
+
+from riskmap.compiled import helper, inline
+from riskmap.risk.segments import OUTSIDE, SLOPE, X, Y, log_rate
+
+Shape = tuple[float, float, float, float, float]
+GAMMA, NORMAL = 0.0, 1.0
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
+NEGLIGIBLE = 38.0  # e-folds below the hazard at the median capacity
+
+
+@inline
+def _log_density(shape: Shape, t: float) -> tuple[float, float, float]:
+    """Return the log-density, its derivative, and the size of its curved part's derivatives."""
+    family, a, c, _, constant = shape
+    grown = math.exp(min(c * t, 300.0))
+    if family == GAMMA:
+        return constant + a * c * t - grown, c * (a - grown), c * c * grown
+    z = (grown - 1.0) / a
+    return constant + t - 0.5 * z * z, 1.0 - z * grown / a, grown * (2 * grown + 1) / (a * a)
+
+
+@inline
+def diverges(shape: Shape, first_slope: float) -> bool:
+    """Tell whether the hazard grows toward zero as fast as the capacity's lower tail falls."""
+    family, a, c, _, _ = shape
+    return c > 0 and first_slope >= (a * c if family == GAMMA else 1.0) * (1 - 1e-9)
+
+
+@helper
+def _segment(
+    shape: Shape, t: float, y: float, slope: float, way: float, length: float, floor: float
+) -> float:
+    """Integrate from the knot (t, y) for `length`, rightward if `way` is 1, leftward if −1."""
+    family, a, c, _, _ = shape
+    total, gone = 0.0, 0.0
+    while gone < length:
+        here = t + way * gone
+        value, rise, bend = _log_density(shape, here)
+        value, rise = value + y - slope * way * gone, way * (rise - slope)
+        panel = 3.0 / (abs(rise) + 2 * math.sqrt(bend) + 2 * abs(c))
+        if value < floor:
+            # The log-integrand curves upward only for a normal below half its mean.
+            convex = family == NORMAL and way > 0 and here < 0
+            if rise <= 0 and not convex:
+                break
+            gap = floor - value
+            safe = gap / (max(rise, 0.0) + (math.sqrt(gap) / a if convex else 0.0))
+            if safe > panel:
+                gone += safe
+                continue
+        if length == math.inf and way * c < 0 and bend < 1e-11 * c * c:
+            return total - math.exp(value) / rise  # the rest is a pure exponential
+        panel = min(panel, length - gone)
+        for index in range(len(NODES)):
+            step = way * (gone + 0.5 * panel * (1.0 + NODES[index]))
+            value = _log_density(shape, t + step)[0] + y - slope * step
+            total += 0.5 * panel * WEIGHTS[index] * math.exp(value)
+        if total == math.inf or gone + panel == gone:
+            break
+        gone += panel
+    return total
+
+
+@helper
+def integrate(work: np.ndarray, count: int, mu: float, shape: Shape) -> tuple[float, float, float]:
+    """Return λ, −dλ/dμ, and the part of λ from beyond the curve's ends."""
+    floor = max(log_rate(work, count, mu), -600.0) - NEGLIGIBLE
+    total, fall, outside = 0.0, 0.0, 0.0
+    for j in range(count + 1):
+        knot = max(j - 1, 0)
+        length = work[X, j] - work[X, knot] if 0 < j < count else math.inf
+        t, way = work[X, knot] - mu + shape[3], 1.0 if j else -1.0
+        part = _segment(shape, t, work[Y, knot], work[SLOPE, j], way, length, floor)
+        total += part
+        fall += part * work[SLOPE, j]
+        outside += part * work[OUTSIDE, j]
+    return total, fall, outside
