@@ -27,7 +27,8 @@ def kernel(function: Function) -> Function:
 
 
 def _inner(**options: Any) -> Callable[[Function], Function]:
-    return cast(Any, numba.njit(**_OPTIONS, no_cpython_wrapper=True, **options))
+    options |= _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Any, numba.njit(**options))
 
 
 def helper(function: Function) -> Function:

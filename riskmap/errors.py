@@ -2,12 +2,22 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
 class RiskmapError(Exception):
     """Bad input. The message names the place, the cause and the remedy."""
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's name before the message of any error in the block."""
+    try:
+        yield
+    except RiskmapError as error:
+        raise RiskmapError(f"{place}: {error}") from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

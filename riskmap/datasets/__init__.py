@@ -7,7 +7,7 @@ from riskmap.errors import RiskmapError
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.measures import folder_name, measure_name
 from riskmap.hazard.read import read_file
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 __all__ = ["romania"]
 

@@ -124,10 +124,10 @@ def stream(path: Path, encoding: str | None, decimal: str | None) -> Dialect | N
     return replace(Dialect.of(text, str(path), decimal), encoding=encoding)
 
 
-def blocks(path: Path, dialect: Dialect) -> Iterator[Block]:
+def blocks(path: Path, dialect: Dialect, size: int | None = None) -> Iterator[Block]:
     """Yield the data of a file in blocks."""
     with path.open("rb") as file:
-        yield from _blocks(file, dialect)
+        yield from _blocks(file, dialect, size)
 
 
 def read_rows(text: str, source: str, decimal: str | None = None) -> list[Row]:
@@ -157,11 +157,11 @@ def split_rows(
     return rows
 
 
-def _blocks(file: io.BufferedIOBase, dialect: Dialect) -> Iterator[Block]:
+def _blocks(file: io.BufferedIOBase, dialect: Dialect, size: int | None = None) -> Iterator[Block]:
     for _ in range(dialect.first_line - 1):
         file.readline()
     line = dialect.first_line
-    while data := file.read(BLOCK_BYTES):
+    while data := file.read(size or BLOCK_BYTES):
         data += file.readline()
         if b'"' in data and data.count(b'"') % 2:  # the cut may be inside a quoted text
             for _ in range(20):

@@ -48,12 +48,12 @@ def find_layout(rows: Sequence[Row], source: str) -> Layout:
         raise RiskmapError(f"{source}: the file is empty. Export the table again.")
     counts = {index: _count_numbers(head[index]) for index in content}
     usual = np.percentile([count for count in counts.values() if count] or [0], 60, method="higher")
+    header: int | None
     if not usual:  # only text, as in a list of towns
         widest = max(filled[index] for index in content)
         start = header = next(index for index in content if filled[index] == widest)
     else:
-        enough = min(usual, 2) if usual > 1 else 1
-        start = next(index for index in content if counts[index] >= enough)
+        start = next(index for index in content if counts[index] >= min(usual, 2))
         header = _heading_row(head, filled, content, start)
     if header is None:
         width = max(_width(head[index]) for index in content if index >= start)

@@ -1,6 +1,7 @@
 """Read GIS layers, and coordinate reference systems."""
 
 import warnings
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +31,17 @@ def parse_crs(text: Any, flag: str) -> pyproj.CRS:
 def transform(x: Any, y: Any, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
     """Move points between systems, always easting first, whatever order the CRS declares."""
     try:
-        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+        transformer = _transformer(source.srs, target.srs)
     except pyproj.exceptions.ProjError as error:
         raise RiskmapError(f"{error} Check --crs and --input-crs.") from None
     shape = np.shape(x)
     moved = transformer.transform(np.ravel(x).tolist(), np.ravel(y).tolist())
     return np.reshape(moved[0], shape), np.reshape(moved[1], shape)
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def read_layer(path: Path, layer: str | None, shape: str) -> geopandas.GeoDataFrame:

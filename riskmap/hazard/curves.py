@@ -92,6 +92,11 @@ class HazardCurves:
         """What was doubtful in the file."""
         return list(self._origin.warnings)
 
+    def _labels(self) -> list[str] | None:
+        """Return the names or, failing those, a column of identifiers."""
+        ids = [name for name in self._extra if name.lower().endswith("id")]
+        return self.names or (arrays.to_texts(self._extra[ids[-1]]) if ids else None)
+
     def _take(self, sites: Any) -> "HazardCurves":
         """Return the curves at these positions, without their origin."""
         sites = np.asarray(sites)
@@ -117,7 +122,7 @@ class HazardCurves:
 def _floats(name: str, values: Any) -> np.ndarray:
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float, order="C", ndmin=1)
     except (TypeError, ValueError) as error:
         raise RiskmapError(f"{name} must be a regular array of numbers: {error}.") from None

@@ -15,7 +15,7 @@ from riskmap.hazard.meaning import Meaning, NotCurves
 from riskmap.hazard.measures import known_measure, measure_name
 from riskmap.hazard.periods import spelled_rate
 from riskmap.hazard.wide import MEASURE_KEYS, refuse_improbable, stated_facts
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 LEVELS = ("level", "iml", "im", "intensity", "groundmotion", "acceleration", "sa", "ag", "value")
 HAZARDS = {

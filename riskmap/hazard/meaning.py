@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from riskmap.errors import RiskmapError, between, suggest
+from riskmap.errors import RiskmapError, between, naming, suggest
 from riskmap.files import cells
 from riskmap.files.places import Places
 from riskmap.hazard import measures, rounding, units
 from riskmap.hazard.curves import HazardCurves, Origin
 from riskmap.hazard.periods import rate_from_probability
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 FORMAT = 1
 REFUSED_KINDS = ("std", "stddev", "std_dev", "standard deviation", "var", "variance", "cov")
@@ -50,7 +50,8 @@ class Meaning:
             return rate_from_probability(values, self.years)
         if self.options.investigation_time is not None:
             self.warnings.append(
-                f"{self.source}: holds {kind.replace('_', ' ')}s, so --investigation-time is unused."
+                f"{self.source}: holds {kind.replace('_', ' ')}s, so --investigation-time is"
+                " unused."
             )
         with np.errstate(divide="ignore"):
             return 1 / values if kind == "return_period" else values
@@ -76,7 +77,7 @@ class Meaning:
             )
         if note := self.stated.get("warning"):
             warnings.append(f"{self.source}: {note}")
-        try:
+        with naming(self.source):
             curves = HazardCurves(
                 levels * scale,
                 rates,
@@ -87,8 +88,6 @@ class Meaning:
                 extra=extra,
                 credit=self.options.credit or self.stated.get("credit", ""),
             )
-        except RiskmapError as error:
-            raise RiskmapError(f"{self.source}: {error}") from None
         curves._origin = Origin(
             self.source,
             self.format,

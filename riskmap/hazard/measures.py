@@ -58,3 +58,9 @@ def spectral_period(measure: str | None) -> float | None:
 def folder_name(measure: str | None) -> str:
     """Name a measure's folder, as ``SA0.2``."""
     return re.sub(r"[^\w.]+", "_", re.sub(r"[()]", "", measure or "")).strip("._") or "measure"
+
+
+def measure_in_name(file_name: str) -> str | None:
+    """Return the measure that an engine put in a file's name."""
+    match = re.search(r"(?<![A-Za-z])(PG[AVD]|SA\([\d.]+\)|SA\d+P\d+)(?![A-Za-z])", file_name)
+    return known_measure(match[1]) if match else None

@@ -13,7 +13,7 @@ from riskmap.files.places import Places
 from riskmap.files.text import decode, read_bytes
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.meaning import Meaning, NotCurves
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 
 def read_nrml(path: Path, options: ReadOptions) -> list[HazardCurves]:

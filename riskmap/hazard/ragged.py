@@ -4,7 +4,7 @@ from riskmap.files.places import PlaceColumns
 from riskmap.files.table import Table
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.meaning import Meaning
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 
 def read_ragged(table: Table, options: ReadOptions) -> list[HazardCurves]:

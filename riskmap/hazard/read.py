@@ -20,7 +20,8 @@ from riskmap.hazard.meaning import NotCurves
 from riskmap.hazard.measures import measure_name, spectral_period
 from riskmap.hazard.ragged import read_ragged
 from riskmap.hazard.wide import read_wide
-from riskmap.options import ReadOptions, pick, refuse_unknown
+from riskmap.options import pick, refuse_unknown
+from riskmap.options.study import ReadOptions
 from riskmap.progress import progress, warn
 
 # In a folder, only these are opened.

@@ -13,9 +13,9 @@ from riskmap.files.table import Table
 from riskmap.hazard.curves import MOST_LEVELS, HazardCurves
 from riskmap.hazard.headings import Point, match_template, read_heading
 from riskmap.hazard.meaning import Meaning
-from riskmap.hazard.measures import known_measure, measure_name
+from riskmap.hazard.measures import known_measure, measure_in_name, measure_name
 from riskmap.hazard.periods import spelled_rate
-from riskmap.options import ReadOptions
+from riskmap.options.study import ReadOptions
 
 SAMPLE_ROWS = 500
 MEASURE_KEYS = ("imt", "measure", "intensitymeasure")
@@ -151,8 +151,11 @@ def _plan(
         )
     numbers = np.array([_number(table, point, axis) for point in points])
     if len(np.unique(numbers)) < len(numbers):
-        twice = [table.headings[p.column] for p, n in zip(points, numbers, strict=True)
-                 if (numbers == n).sum() > 1]  # fmt: skip
+        twice = [
+            table.headings[p.column]
+            for p, n in zip(points, numbers, strict=True)
+            if (numbers == n).sum() > 1
+        ]
         raise RiskmapError(
             f"{table.source}: the headings {some(twice)} name the same point. Remove one, or "
             "choose the curve's columns with --columns."
@@ -267,7 +270,7 @@ def _holds(table: Table, points: list[Point], places: PlaceColumns, meaning: Mea
     timed = options.investigation_time is not None or "investigation_time" in stated
     if points[0].holds == "probability" or (points[0].imt and not options.columns):
         meaning.format, meaning.engine = "OpenQuake CSV", True
-        if "imt" not in stated and (imt := _measure_in_name(table.source)):
+        if "imt" not in stated and (imt := measure_in_name(Path(table.source).name)):
             stated["imt"] = imt
         return holds or "probability"
     if holds or timed:
@@ -293,7 +296,7 @@ def _holds(table: Table, points: list[Point], places: PlaceColumns, meaning: Mea
         return "rate"
     meaning.format = "USGS nshmp-haz CSV"
     folders = [known_measure(folder.name) for folder in Path(table.source).resolve().parents][:3]
-    if imt := next(filter(None, folders), None) or _measure_in_name(table.source):
+    if imt := next(filter(None, folders), None) or measure_in_name(Path(table.source).name):
         stated.setdefault("imt", imt)
     if not any(folders):  # outside the engine's own folders, the layout is the only evidence
         meaning.warnings.append(
@@ -301,13 +304,6 @@ def _holds(table: Table, points: list[Point], places: PlaceColumns, meaning: Mea
             "If they are probabilities, pass --investigation-time."
         )
     return "rate"
-
-
-def _measure_in_name(source: str) -> str | None:
-    match = re.search(
-        r"(?<![A-Za-z])(PG[AVD]|SA\([\d.]+\)|SA\d+P\d+)(?![A-Za-z])", Path(source).name
-    )
-    return known_measure(match[1]) if match else None
 
 
 def _is_batch(table: Table) -> bool:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from riskmap.files import arrays
-from riskmap.files.writing import replacing, table_format, write_tables
 from riskmap.files.text import as_path
+from riskmap.files.writing import replacing, table_format, write_tables
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.meaning import FORMAT
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from riskmap.errors import RiskmapError, between, one_of, suggest
 from riskmap.hazard.periods import annual_rate, return_period
-from riskmap.options import CriteriaOptions, given
+from riskmap.options import given
+from riskmap.options.study import CriteriaOptions
 from riskmap.risk.capacity import Capacity
 
 PRESETS: dict[str, tuple[float, float, Any, Any, Any]] = {
@@ -105,7 +106,7 @@ def from_options(options: CriteriaOptions) -> Criteria:
 
 def to_options(criteria: Criteria) -> CriteriaOptions:
     """Spell criteria out in full, so that no preset matters."""
-    values = asdict(criteria) | {"companion": criteria.companion or "none"}
+    values: dict[str, Any] = asdict(criteria) | {"companion": criteria.companion or "none"}
     if criteria._capacity.family != "lognormal":
         del values["beta"]
     return CriteriaOptions(**values)

@@ -1,20 +1,9 @@
-"""Every option of a run, once: the flags, the study file's keys and Python's keywords."""
+"""The options of a study: the flags, the study file's keys and Python's keywords."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
-from numbers import Real
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
-from riskmap.errors import RiskmapError, one_of, suggest
-
-Group = TypeVar("Group")
-
-
-def option(kind: str | tuple[str, ...], example: object, text: str, many: bool = False) -> Any:
-    """Declare an option of kind text, number, either, place (a file or a name) or a choice."""
-    metadata = {"kind": kind, "example": example, "help": text, "many": many}
-    return field(default=() if many else None, metadata=metadata)
+from riskmap.options import option
 
 
 @dataclass(frozen=True)
@@ -97,55 +86,20 @@ class QuestionOptions:
     )
 
 
+@dataclass(frozen=True)
+class EnsembleOptions:
+    """Many realisations in place of one set of curves."""
+
+    weights: Any = option("place", "realizations.csv", "A table of the files' weights, or equal.")
+    quantile: tuple[float, ...] = option(
+        "number", 0.84, "A quantile to map. Default: 0.16, 0.5 and 0.84.", many=True
+    )
+
+
 SECTIONS: dict[str, Any] = {
     "curves": ReadOptions,
     "criteria": CriteriaOptions,
     "map": MapOptions,
     "questions": QuestionOptions,
+    "ensemble": EnsembleOptions,
 }
-
-
-def given(group: Any) -> dict[str, Any]:
-    """Return the options of a group that were set."""
-    values = {entry.name: getattr(group, entry.name) for entry in fields(group)}
-    return {name: value for name, value in values.items() if is_set(value)}
-
-
-def is_set(value: object) -> bool:
-    """Tell a value from the default of an option."""
-    return value is not None and not (isinstance(value, tuple) and not value)
-
-
-def pick(group: type[Group], keywords: Mapping[str, Any]) -> Group:
-    """Build one group from those of the keywords that belong to it."""
-    entries = [entry for entry in fields(group) if is_set(keywords.get(entry.name))]  # type: ignore[arg-type]
-    return group(**{entry.name: _checked(entry, keywords[entry.name]) for entry in entries})
-
-
-def refuse_unknown(keywords: Mapping[str, Any], *groups: Any) -> None:
-    """Stop at a keyword that none of the groups has."""
-    known = [entry.name for group in groups for entry in fields(group)]
-    for name in keywords:
-        if name not in known:
-            raise RiskmapError(f"There is no option {name!r} here. {suggest(name, known)}")
-
-
-def _checked(entry: Field[Any], value: Any) -> Any:
-    kind = entry.metadata["kind"]
-    if entry.metadata["many"]:
-        return tuple(value) if isinstance(value, list | tuple) else (value,)
-    if isinstance(kind, tuple):
-        return one_of(entry.name, str(value).replace("-", "_"), kind)
-    if entry.name.endswith("crs") and (isinstance(value, int) or hasattr(value, "to_wkt")):
-        return str(value)
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    fits = {
-        "text": isinstance(value, str),
-        "number": is_number,
-        "either": is_number or isinstance(value, str),
-        "place": isinstance(value, str | os.PathLike) or hasattr(value, "geometry"),
-    }
-    if not fits[kind]:
-        example = entry.metadata["example"]
-        raise RiskmapError(f"{entry.name} cannot be {value!r}. Give a value such as {example!r}.")
-    return float(value) if is_number and not isinstance(value, int) else value

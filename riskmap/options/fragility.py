@@ -1,0 +1,62 @@
+"""The options of the fragility commands and functions."""
+
+from dataclasses import dataclass
+
+from riskmap.options import option
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """What pushover curves and records do not state themselves."""
+
+    gamma: float | None = option("number", 1.3, "The modal participation factor.")
+    mass: float | None = option("number", 400, "The effective modal mass, in tonnes.")
+    height: float | None = option("number", 21, "The building's height in m, of equal storeys.")
+    storey_heights: str | None = option("text", "4,3,3", "Each storey's height in m, upward.")
+    drift_factor: float | None = option("number", 1.4, "Largest storey drift over roof drift.")
+    force_unit: str | None = option(("N", "kN", "MN", "kip"), "kN", "The unit of base shear.")
+    length_unit: str | None = option(("m", "cm", "mm", "in", "ft"), "m", "That of displacements.")
+    sa_unit: str | None = option("text", "g", "The unit of a capacity curve's Sa.")
+    record_unit: str | None = option("text", "g", "The unit of records in plain columns.")
+    time_step: float | None = option("number", 0.01, "Seconds, for records with no time column.")
+
+
+@dataclass(frozen=True)
+class AnalysisOptions:
+    """How performance points are found."""
+
+    idealisation: str | None = option(
+        ("epp", "bilinear", "trilinear"), "bilinear", "The oscillators' shape. Default: bilinear."
+    )
+    single_idealisation: bool | None = option("flag", True, "Use the whole curve's at all points.")
+    elastic_points: int | None = option("whole", 5, "Analysis points up to yield. Default: 5.")
+    inelastic_points: int | None = option("whole", 25, "Points after yield. Default: 25.")
+    damping: float | None = option("number", 0.05, "The damping ratio. Default: 0.05.")
+    levels: str | None = option("text", "0.1:3:0.2", "Intensities in g: FROM:TO:STEP, or a list.")
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """How curves are fitted and labelled."""
+
+    imt: str | None = option("text", "PGA", "The intensity: PGA, or SA(T) such as SA(1.0).")
+    limit_state: tuple[str, ...] = option(
+        "text", "uls=0.025", "NAME=DRIFT. Default: those of P100-1/2013.", many=True
+    )
+    method: str | None = option(
+        ("glm", "mle", "lsq", "regression"), "glm", "The fit. Default: glm, the binomial GLM."
+    )
+    shared_beta: bool | None = option("flag", True, "One β for all limit states: none can cross.")
+    bootstrap: int | None = option("whole", 500, "Resamples for 95% intervals. Default: 500.")
+    seed: int | None = option("whole", 0, "The bootstrap's seed. Default: 0.")
+    beta_capacity: float | None = option("number", 0.25, "A dispersion to add, for capacity.")
+    beta_demand: float | None = option("number", 0.3, "A dispersion to add, for demand.")
+    beta_damage: float | None = option("number", 0.4, "One to add for the damage state.")
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """How to read text that is ambiguous."""
+
+    encoding: str | None = option("text", "cp1250", "The encoding of text that is not Unicode.")
+    decimal: str | None = option((".", ","), ",", "The decimal mark, where it is ambiguous.")
