@@ -1,0 +1,1 @@
+"""From values at sites to rasters, zones and statistics by area."""

@@ -1,0 +1,106 @@
+"""A north-up raster's geometry."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import rasterio.features
+from affine import Affine
+
+from riskmap.errors import RiskmapError
+from riskmap.files import cells
+from riskmap.surface.projection import Projection
+
+MOST_CELLS = 50_000_000
+MARGIN = 2  # cells beyond the region, so that contours reach its edge
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The upper left corner, the cell size and the shape, in the map's CRS."""
+
+    west: float
+    north: float
+    dx: float
+    dy: float
+    height: int
+    width: int
+
+    @classmethod
+    def covering(
+        cls, bounds: Any, dx: float, dy: float, corner: tuple[float, float] = (0.0, 0.0)
+    ) -> "Grid":
+        """Cover the bounds with cells that are aligned to a corner."""
+        left, right = (bounds[0] - corner[0]) / dx, (bounds[2] - corner[0]) / dx
+        bottom, top = (bounds[1] - corner[1]) / dy, (bounds[3] - corner[1]) / dy
+        count = (right - left + 2 * MARGIN) * (top - bottom + 2 * MARGIN)
+        if count > MOST_CELLS:
+            raise RiskmapError(
+                f"Cells of {dx:g} map units make {count:.3g} of them, over the limit of "
+                f"{MOST_CELLS:,}. Pass a --resolution at least "
+                f"{1.05 * math.sqrt(count / MOST_CELLS):.3g} times as large, with its unit (1km)."
+            )
+        if min(right - left, top - bottom) < 1:
+            raise RiskmapError(
+                f"One cell of {dx:g} map units spans the whole region. Pass a smaller "
+                "--resolution, with its unit, for example 1km."
+            )
+        left, top = math.floor(left) - MARGIN, math.ceil(top) + MARGIN
+        shape = top - math.floor(bottom) + MARGIN, math.ceil(right) + MARGIN - left
+        return cls(corner[0] + left * dx, corner[1] + top * dy, dx, dy, *shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.height, self.width
+
+    @property
+    def transform(self) -> Affine:
+        """From column and row to x and y."""
+        return Affine(self.dx, 0, self.west, 0, -self.dy, self.north)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        east, south = self.west + self.width * self.dx, self.north - self.height * self.dy
+        return self.west, south, east, self.north
+
+    @property
+    def x(self) -> np.ndarray:
+        """The centres of the columns."""
+        return self.west + self.dx * (np.arange(self.width) + 0.5)
+
+    @property
+    def y(self) -> np.ndarray:
+        """The centres of the rows, from the north."""
+        return self.north - self.dy * (np.arange(self.height) + 0.5)
+
+    def cell(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the row and column of each point, and whether it is on the grid."""
+        row, column = np.floor((self.north - y) / self.dy), np.floor((x - self.west) / self.dx)
+        on = (row >= 0) & (row < self.height) & (column >= 0) & (column < self.width)
+        return np.where(on, row, 0).astype(int), np.where(on, column, 0).astype(int), on
+
+    def burn(self, shapes: Any, touching: bool = False, dtype: str = "uint8") -> np.ndarray:
+        """Rasterise shapes, or (shape, value) pairs, over zeros."""
+        return rasterio.features.rasterize(
+            shapes, self.shape, transform=self.transform, all_touched=touching, dtype=dtype
+        )
+
+
+def cell_size(resolution: str | float, projection: Projection) -> float:
+    """Return --resolution in the units of the CRS."""
+    match = re.fullmatch(r"(.*?)\s*(km|m|deg|°|)", str(resolution).strip().lower(), re.DOTALL)
+    size = cells.number(match[1]) if match else None
+    if not match or size is None or not 0 < size < math.inf:
+        raise RiskmapError(f"--resolution is {resolution!r}. Give a size such as 1km or 0.05deg.")
+    km = {"km": 1, "m": 1e-3, "": projection.km}.get(match[2], Projection.KM_PER_DEGREE)
+    return size * (km / projection.km)
+
+
+def round_down(value: float) -> float:
+    """Return the nearest 1, 2 or 5 times a power of ten that is not above the value."""
+    power = 10.0 ** math.floor(math.log10(value * (1 + 1e-9)))
+    return float(f"{max(m for m in (1, 2, 5) if m * power <= value * (1 + 2e-9)) * power:.3g}")

@@ -1,0 +1,161 @@
+"""The map's CRS: how it is chosen, and how places and polygons get into it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import geopandas
+import numpy as np
+import pyproj
+import shapely
+
+from riskmap.files.vector import WGS84, polygonal, transform
+
+# Tried where one UTM zone is too narrow: Europe, the United States, Canada, Australia,
+# Brazil, the poles, the Pacific, and Equal Earth about three meridians.
+WIDE_SYSTEMS = (3035, 5070, 3978, 3577, 5880, 3995, 3031, 3832, 8857, 8858, 8859)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A box of longitudes and latitudes. East may pass 180, across the antimeridian."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def around(cls, lon: np.ndarray, lat: np.ndarray) -> "Window":
+        """Return the narrowest box that holds the places."""
+        order = np.sort((lon + 180) % 360 - 180)
+        gaps = np.diff(order, prepend=order[-1] - 360)
+        widest = int(np.argmax(gaps))
+        if gaps[widest] < max(1.001 * gaps[0], 20):
+            return cls(order[0], lat.min(), order[-1], lat.max())
+        return cls(order[widest], lat.min(), order[widest - 1] + 360, lat.max())
+
+    @property
+    def centre(self) -> float:
+        """The middle longitude."""
+        return (self.west + self.east) / 2
+
+    def unwrap(self, lon: np.ndarray) -> np.ndarray:
+        """Shift longitudes by whole turns to lie near the box."""
+        return lon - 360 * np.round((lon - self.centre) / 360 * (1 - 1e-12))
+
+    def widened(self, share: float, least: float) -> "Window":
+        """Add a margin on each side."""
+        margin = max(share * max(self.east - self.west, self.north - self.south), least)
+        half = min((self.east - self.west) / 2 + margin, 180)
+        south, north = max(self.south - margin, -90), min(self.north + margin, 90)
+        return Window(self.centre - half, south, self.centre + half, north)
+
+    def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Tell which places are in the box."""
+        lon = self.unwrap(lon)
+        return (lon >= self.west) & (lon <= self.east) & (lat >= self.south) & (lat <= self.north)
+
+    def clip(self, frame: geopandas.GeoDataFrame) -> np.ndarray:
+        """Return the part of each polygon in the box, in its longitudes."""
+        shapes = frame.geometry.to_numpy()
+        if not frame.crs.is_geographic:
+            shapes = _densified(shapes)
+        shapes = shapely.transform(
+            shapes, lambda x, y: transform(x, y, frame.crs, WGS84), interleaved=False
+        )
+        box, clipped = shapely.box(self.west, self.south, self.east, self.north), []
+        for shape in shapes:
+            pieces = []
+            for part in polygonal([_unbroken(part) for part in shapely.get_parts(shape)]):
+                for turn in (-360, 0, 360):
+                    moved = shapely.transform(part, lambda xy, turn=turn: np.add(xy, [turn, 0]))
+                    if box.intersects(moved):
+                        pieces.append(moved if box.covers(moved) else box.intersection(moved))
+            clipped.append(pieces[0] if len(pieces) == 1 else shapely.union_all(pieces))
+        return polygonal(clipped)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A CRS for a window on the Earth."""
+
+    KM_PER_DEGREE: ClassVar[float] = 111.195
+    crs: pyproj.CRS
+    window: Window
+
+    @property
+    def km(self) -> float:
+        """Kilometres in one unit of y."""
+        if self.crs.is_geographic:
+            return self.KM_PER_DEGREE
+        return self.crs.axis_info[0].unit_conversion_factor / 1000
+
+    @property
+    def squeeze(self) -> float:
+        """The length of a unit of x over that of y, in the middle of the window."""
+        middle = math.radians(self.window.south + self.window.north) / 2
+        return max(math.cos(middle), 0.1) if self.crs.is_geographic else 1.0
+
+    @property
+    def name(self) -> str:
+        """The CRS, for a caption."""
+        code = self.crs.to_epsg()
+        return f"{self.crs.name} (EPSG:{code})" if code else self.crs.name
+
+    def forward(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray]:
+        """From WGS 84 to the map."""
+        x, y = transform(lon, lat, WGS84, self.crs)
+        with np.errstate(invalid="ignore"):
+            return self.window.unwrap(x) if self.crs.is_geographic else x, y
+
+    def backward(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        """From the map to WGS 84."""
+        return transform(x, y, self.crs, WGS84)
+
+    def polygons(self, frame: geopandas.GeoDataFrame) -> np.ndarray:
+        """Return polygons on the map, cut off far from the window, where the CRS may not hold."""
+        shapes = _densified(self.window.widened(1, 5).clip(frame))
+        return polygonal(shapely.transform(shapes, self.forward, interleaved=False))
+
+
+def default_crs(window: Window, lon: np.ndarray, lat: np.ndarray) -> pyproj.CRS:
+    """Choose an EPSG system: the UTM zone, or for a wide region the least distorted."""
+    middle = (window.south + window.north) / 2
+    half_width = (window.east - window.west) / 2
+    if half_width * math.cos(math.radians(middle)) < 9 and half_width < 20 and -80 < middle < 84:
+        zone = int((window.centre + 180) // 6) % 60 + 1
+        return pyproj.CRS.from_epsg((32600 if middle >= 0 else 32700) + zone)
+    step = max(len(lon) // 200, 1)
+    centre = (window.centre + 180) % 360 - 180
+
+    def distortion(code: int) -> float:
+        crs = pyproj.CRS.from_epsg(code)
+        west, south, east, north = crs.area_of_use.bounds  # type: ignore[union-attr]
+        if not (south <= middle <= north and (centre - west) % 360 <= (east - west - 1e-9) % 360):
+            return math.inf
+        x = transform(np.linspace(window.west, window.east, 90), np.full(90, middle), WGS84, crs)[0]
+        torn = np.abs(np.diff(x)).max() > 1e7
+        factors = pyproj.Proj(crs).get_factors(lon[::step], lat[::step])
+        axes = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
+        return float(np.abs(np.log(np.nan_to_num(axes, nan=1e9, posinf=1e9))).max()) + 100 * torn
+
+    if half_width > 150 and abs(middle) < 60:
+        return pyproj.CRS.from_epsg(8857)
+    return pyproj.CRS.from_epsg(min(WIDE_SYSTEMS, key=distortion))
+
+
+def _densified(shapes: np.ndarray) -> np.ndarray:
+    """Add vertices to long edges, which bend in another CRS."""
+    if shapely.is_empty(shapes).all():
+        return shapes
+    west, south, east, north = shapely.total_bounds(shapes)
+    return shapely.segmentize(shapes, max(east - west, north - south) / 100)
+
+
+def _unbroken(polygon: Any) -> Any:
+    """Mend a polygon that jumps across the antimeridian instead of being split there."""
+    jumps = np.abs(np.diff(shapely.get_coordinates(polygon.exterior)[:, 0]))
+    if ((jumps > 180) & (jumps < 359.99)).any():
+        return shapely.transform(polygon, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+    return polygon
