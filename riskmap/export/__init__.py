@@ -1,0 +1,1 @@
+"""From results to files: rasters, the GeoPackage, QGIS styles, figures and the report."""

@@ -1,0 +1,124 @@
+"""Colour scales, shared by the figures, the QGIS styles and the report."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+
+from riskmap.risk.quantities import Quantity
+from riskmap.surface.surfaces import Surfaces
+
+# Perceptually uniform palettes, without the darkest end, where lines and labels would vanish.
+PALETTES = {
+    "level": ("magma", 1.0, 0.15),
+    "ratio": ("viridis", 1.0, 0.08),
+    "balance": ("coolwarm", 1.0, 0.0),
+    "period": ("cividis", 1.0, 0.08),
+    "rate": ("plasma", 1.0, 0.08),
+    "probability": ("viridis", 1.0, 0.08),
+    "number": ("cividis", 1.0, 0.08),
+}
+STEPS = 254  # the index after the last one means no data
+LOG_ABOVE = 25  # a wider ratio of highest to lowest gets a logarithmic scale
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A palette over a range."""
+
+    kind: str
+    low: float
+    high: float
+    log: bool
+
+    @classmethod
+    def spanning(cls, kind: str, rasters: Iterable[np.ndarray]) -> "Scale":
+        """Cover all the values of these rasters."""
+        low, least, high = np.inf, np.inf, -np.inf
+        for raster in rasters:
+            low = min(low, float(np.min(raster, where=raster >= 0, initial=np.inf)))
+            least = min(least, float(np.min(raster, where=raster > 0, initial=np.inf)))
+            high = max(high, float(np.max(raster, where=raster >= 0, initial=-np.inf)))
+        if not high > 0:
+            return cls(kind, 0.0, 1.0, False)
+        if kind == "balance":
+            reach = max(high, 1 / least, 1.05)
+            return cls(kind, 1 / reach, reach, True)
+        if high / least > LOG_ABOVE:
+            return cls(kind, max(least, high * 1e-8), high, True)
+        if high - low < 1e-3 * high:  # rounding noise must not look like a pattern
+            low, high = 0.99 * low, 1.01 * high
+        return cls(kind, low, high, False)
+
+    @cached_property
+    def palette(self) -> np.ndarray:
+        """The colours, as (STEPS, 3) bytes."""
+        name, first, last = PALETTES[self.kind]
+        return colormaps[name](np.linspace(first, last, STEPS), bytes=True)[:, :3]
+
+    @property
+    def colormap(self) -> ListedColormap:
+        """The palette, for Matplotlib."""
+        return ListedColormap(self.palette / 255)
+
+    @property
+    def norm(self) -> Normalize:
+        """The range, for Matplotlib."""
+        return (LogNorm if self.log else Normalize)(self.low, self.high)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        """Place values on the scale, from 0 to 1."""
+        values = np.clip(values, self.low, self.high)
+        if self.log:
+            return np.log(values / self.low) / float(np.log(self.high / self.low))
+        return (values - self.low) / (self.high - self.low)
+
+    def index(self, values: np.ndarray) -> np.ndarray:
+        """Return each value's place in the palette."""
+        steps = np.rint(self.position(values) * (STEPS - 1))
+        return np.where(np.isnan(steps), STEPS, steps).astype(np.uint8)
+
+    def colour(self, value: float) -> str:
+        """Return one value's colour, as ``#rrggbb``."""
+        return "#" + self.palette[self.index(np.array(value))].tobytes().hex()
+
+    def stops(self, count: int = 17) -> list[float]:
+        """Return values at even distances along the palette."""
+        return (np.geomspace if self.log else np.linspace)(self.low, self.high, count).tolist()
+
+    def ticks(self) -> list[float]:
+        """Return round values within the range."""
+        locator: ticker.Locator = ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10])
+        if self.log and self.high > 6 * self.low:
+            locator = ticker.LogLocator(
+                subs=(1, 2, 5) if self.high < 2e3 * self.low else (1,), numticks=12
+            )
+        values = locator.tick_values(self.low, self.high)
+        return [float(value) for value in values if self.low <= value <= self.high]
+
+
+def scales(quantities: list[Quantity], surfaces: Surfaces) -> dict[str, Scale]:
+    """Return each quantity's scale."""
+    shared: dict[str, list[Quantity]] = {}
+    for quantity in quantities:
+        shared.setdefault(quantity.scale or quantity.column, []).append(quantity)
+    found: dict[str, Scale] = {}
+    for group in shared.values():
+        scale = Scale.spanning(group[0].kind, (surfaces[quantity.column] for quantity in group))
+        found |= {quantity.column: scale for quantity in group}
+    return found
+
+
+def short(value: float, digits: int = 4) -> str:
+    """Write a number for a legend.
+
+    >>> short(0.25), short(1.65e-4), short(12000.0)
+    ('0.25', '1.65e-4', '12000')
+    """
+    if value and not 1e-3 <= abs(value) < 1e6 and np.isfinite(value):
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{float(mantissa):g}e{int(exponent)}"
+    return f"{float(f'{value:.{digits}g}'):g}"

@@ -1,0 +1,72 @@
+"""Everything that the writers draw on, for one measure."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas
+
+from riskmap.export.colours import Scale, scales
+from riskmap.risk.quantities import Quantity, measure_label
+from riskmap.risk.solution import Solution
+from riskmap.surface.surfaces import METHOD_NAMES, Surfaces
+from riskmap.surface.zones import Zones
+
+
+@dataclass
+class Result:
+    """A solution with its surfaces. `zones` is keyed by the suffix of its layers' names."""
+
+    solution: Solution
+    quantities: list[Quantity]
+    surfaces: Surfaces
+    zones: dict[str, Zones]
+    areas: geopandas.GeoDataFrame | None
+    notes: list[str]
+
+    @property
+    def mapped(self) -> list[Quantity]:
+        """The quantities that have rasters, the uniform-risk level first."""
+        return [quantity for quantity in self.quantities if quantity.group]
+
+    @property
+    def measure(self) -> str:
+        """The name of the measure."""
+        return measure_label(self.solution)
+
+    @property
+    def credit(self) -> str:
+        """Where the curves come from."""
+        return credit_line(self.solution)
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that is doubtful, once each."""
+        return list(dict.fromkeys([*self.solution.warnings, *self.notes, *self.surfaces.warnings]))
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        """Each raster's colours."""
+        return scales(self.mapped, self.surfaces)
+
+    @property
+    def interpolation(self) -> str:
+        """The method and its leave-one-out error, in words."""
+        column = self.mapped[0].column
+        text = f"{METHOD_NAMES[self.surfaces.method]}, on logarithms"
+        if error := self.surfaces.errors.get(column):
+            text += f"; leave-one-out error of {column}: median {error['median']:.2%}, "
+            text += f"RMS {error['rms']:.2%}"
+        return text
+
+    def criteria(self, quantity: Quantity) -> str:
+        """The criteria behind one quantity, in words."""
+        return quantity.criteria or str(self.solution.criteria)
+
+
+def credit_line(solution: Solution) -> str:
+    """Return the curves' own credit, or else their file's name."""
+    curves = solution.curves
+    name = curves._origin.source.replace("\\", "/").rsplit("/", 1)[-1]
+    credit = curves.credit or f"Curves: {'given in Python' if name == 'the curves' else name}."
+    scale = curves._origin.scale
+    return credit if scale == 1 else f"{credit} Levels multiplied by {scale:g}."
