@@ -1,0 +1,77 @@
+"""The fragility file."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from riskmap.datasets import DATA
+from riskmap.errors import RiskmapError, between, suggest
+from riskmap.files.text import as_path
+from riskmap.files.toml import check_keys, read_toml
+from riskmap.fragility.model import Fragility, FragilitySet
+from riskmap.hazard.measures import measure_name
+
+FORMAT = 1
+FILE_NAME = "fragility.toml"
+NAMED = ("thesis-concrete", "thesis-steel")
+
+
+def read_fragility(source: Any) -> FragilitySet:
+    """Read a fragility file, its folder, or the named ``thesis-concrete`` or ``thesis-steel``.
+
+    >>> read_fragility("thesis-steel").buildings["steel"]["uls_25"].median
+    3.177
+    """
+    path = DATA / f"{source}.toml" if source in NAMED else as_path(source)
+    path = path / FILE_NAME if path.is_dir() else path
+    if not path.exists():
+        raise RiskmapError(f"{path}: is no file, and no named fragility. {suggest(source, NAMED)}")
+    data = read_toml(path, "fragility file", FORMAT)
+    check_keys(data, ("imt", "unit", "credit", "warnings", "buildings"), str(path))
+    for key, example in (("imt", "PGA"), ("unit", "g")):
+        if not isinstance(data.get(key), str) or not data[key].strip():
+            raise RiskmapError(f'{path}: does not state its {key}. Add a line {key} = "{example}".')
+    table = data.get("buildings")
+    if (
+        not table
+        or not isinstance(table, dict)
+        or not all(isinstance(s, dict) and s for s in table.values())
+    ):
+        raise RiskmapError(
+            f"{path}: has no limit states. Under [buildings.NAME], add lines such as "
+            "collapse = { median = 0.8, beta = 0.5 }."
+        )
+    buildings = {
+        building: {name: _curve(row, f"{path}, {building}.{name}") for name, row in states.items()}
+        for building, states in table.items()
+    }
+    notes = data.get("warnings", [])
+    warnings = [str(note) for note in (notes if isinstance(notes, list) else [notes])]
+    imt, credit = measure_name(data["imt"]) or "", str(data.get("credit", ""))
+    return FragilitySet(imt, data["unit"], buildings, credit, warnings)
+
+
+def write_fragility(fragilities: FragilitySet, path: Path) -> None:
+    """Write the file."""
+    buildings = {
+        building: {
+            name: {key: value for key, value in vars(curve).items() if value is not None}
+            for name, curve in states.items()
+        }
+        for building, states in fragilities.buildings.items()
+    }
+    about = {key: getattr(fragilities, key) for key in ("imt", "unit", "credit", "warnings")}
+    text = tomli_w.dumps({"format": FORMAT, **about, "buildings": buildings})
+    path.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _curve(row: Any, where: str) -> Fragility:
+    check_keys(row, [entry.name for entry in fields(Fragility)], where)
+    values: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in row.items()
+    }
+    values["median"] = between(f"{where}: median", row.get("median"))
+    values["beta"] = between(f"{where}: beta", row.get("beta"), 1e-4, 10)
+    return Fragility(**values)

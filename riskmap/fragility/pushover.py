@@ -1,0 +1,255 @@
+"""Pushover curves, from plain tables or GEM's RMTK tables, in spectral coordinates."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskmap.errors import RiskmapError, between, some
+from riskmap.files import cells
+from riskmap.files.layout import Row
+from riskmap.files.table import Table
+from riskmap.files.tables import read_cells, read_table
+from riskmap.hazard import units
+from riskmap.options.fragility import InputOptions, TextOptions
+
+IN_KN = {"n": 1e-3, "kn": 1.0, "mn": 1e3, "kip": 4.4482216, "kips": 4.4482216}
+SERIES = {
+    "shear": r"vb|v|(base)?shear|force",
+    "roof": r"droof|d|u|roof|(roof|top)?disp(lacement)?",
+    "sd": r"sd|spectraldisplacement",
+    "sa": r"sa|spectralacceleration",
+    "drift": r"(max)?(inter)?(storey|story)?drift(ratio)?|idr",
+    "floor": r"d?(floor|storey|story)",
+}
+RMTK_VALUES = {
+    "periods": "period",
+    "heights": "height",
+    "groundheights": "ground",
+    "regularheights": "regular",
+    "gammaparticipationfactors": "gamma",
+    "effectivemodalmasses": "mass",
+    "numberstoreys": "storeys",
+    "weights": "weight",
+}
+
+
+@dataclass(frozen=True)
+class CapacityCurve:
+    """Sd in m, Sa in g and the largest storey drift, from the origin, with Sd rising."""
+
+    name: str
+    sd: np.ndarray
+    sa: np.ndarray
+    drift: np.ndarray
+    credit: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass
+class _Building:
+    """One curve as it was read: its series in kN, m and g, and its properties."""
+
+    name: str
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+    floors: list[np.ndarray] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)
+
+    def add(
+        self, kind: str, label: str, numbers: np.ndarray, path: Path, options: InputOptions
+    ) -> None:
+        numbers = numbers * _factor(kind, label, path, options)
+        if kind == "floor":
+            self.floors.append(numbers)
+        else:
+            self.series[kind] = numbers
+
+
+def read_capacity(
+    path: Path, options: InputOptions | None = None, text: TextOptions | None = None
+) -> list[CapacityCurve]:
+    """Return every curve in a file."""
+    options, text = options or InputOptions(), text or TextOptions()
+    rows = [row for row in read_cells(path, text.encoding, text.decimal) if "".join(row[1]).strip()]
+    if any(cells.key(row[0]) in ("vbdroof", "vbdfloor", "sdsa") for _, row in rows[:20]):
+        buildings = _rmtk(path, rows, options)
+    else:
+        buildings = _plain(path, read_table(path, None, text.encoding, text.decimal), options)
+    if len({building.values.get("weight") for building in buildings}) > 1:
+        buildings[0].values["note"] = f"{path}: its weights are unused; each building counts once."
+    return [_spectral(building, path, options) for building in buildings]
+
+
+def _kind(label: str) -> str | None:
+    key = re.sub(r"\d+$", "", cells.key(label))
+    return next((kind for kind, pattern in SERIES.items() if re.fullmatch(pattern, key)), None)
+
+
+def _factor(kind: str, label: str, path: Path, options: InputOptions) -> float:
+    unit = cells.split_unit(label)[1]
+    table, flag, given = {
+        "shear": (IN_KN, "--force-unit", options.force_unit),
+        "sa": (units.IN_G, "--sa-unit", options.sa_unit),
+        "drift": ({"-": 1.0, "%": 0.01, "‰": 0.001}, "no unit", "-"),
+    }.get(kind, (units.IN_METRES, "--length-unit", options.length_unit))
+    unit = units.spell(unit or given or "").lower()
+    if unit not in table:
+        raise RiskmapError(
+            f"{path}: the unit of {label!r} is"
+            f" {repr(unit) + ', unknown' if unit else 'not stated'}. Put one of {some(table, 9)} in"
+            f" brackets after it, or pass {flag}."
+        )
+    return table[unit]
+
+
+def _rmtk(path: Path, rows: list[Row], options: InputOptions) -> list[_Building]:
+    """Read curves by position, since real files repeat their labels."""
+    buildings: list[_Building] = []
+    properties = {}
+    for line, (label, *rest) in rows:
+        name, kind = RMTK_VALUES.get(cells.key(label)), _kind(label)
+        if not name and not kind:
+            continue
+        while rest and not rest[-1].strip():
+            rest.pop()
+        numbers = [cells.number(cell) for cell in rest]
+        if None in numbers:
+            column = numbers.index(None)
+            raise RiskmapError(
+                f"{path}, row {line}, column {column + 2}: {rest[column]!r} is not a number."
+                " Correct it."
+            )
+        values = np.array(numbers, float)
+        if name in ("height", "ground", "regular"):
+            values *= _factor("roof", label, path, options)
+        elif name == "mass" and (cells.split_unit(label)[1] or "").lower() == "kg":
+            values /= 1000
+        if name:
+            properties[name] = values
+        elif kind:
+            if not buildings or kind in buildings[-1].series:
+                buildings.append(_Building(f"{path.stem} {len(buildings) + 1}"))
+            buildings[-1].add(kind, label, values, path, options)
+    if not buildings:
+        raise RiskmapError(f"{path}: has no curves. Add rows such as 'Vb1 [kN]' and 'droof1 [m]'.")
+    for name, values in properties.items():
+        if len(values) not in (0, 1, len(buildings)):
+            raise RiskmapError(
+                f"{path}: has {len(values)} values of {name} for {len(buildings)} curves. Give "
+                "one for each."
+            )
+        for building, value in zip(buildings, np.resize(values, len(buildings)), strict=True):
+            building.values |= {name: float(value)} if len(values) else {}
+    return buildings
+
+
+def _plain(path: Path, table: Table, options: InputOptions) -> list[_Building]:
+    column = table.find(("building", "name", "model"))
+    names = np.array([path.stem] * len(table) if column is None else table.texts(column))
+    kinds = {index: kind for index, h in enumerate(table.headings) if (kind := _kind(h))}
+    number = {i: int("0" + re.sub(r"\D", "", cells.key(table.headings[i]))) for i in kinds}
+    single = [kind for kind in kinds.values() if kind != "floor"]
+    if len(set(single)) < len(single):
+        raise RiskmapError(
+            f"{path}: has several curves side by side. Put them one below the other, with a "
+            "column 'building'."
+        )
+    buildings = []
+    for name in dict.fromkeys(names.tolist()):
+        rows = table.take(np.flatnonzero(names == name))
+        building = _Building(name, values=dict(table.stated))
+        for index in sorted(kinds, key=lambda index: number[index]):
+            building.add(kinds[index], table.headings[index], rows.complete(index), path, options)
+        for key in ("gamma", "mass", "height"):
+            if (found := table.find([key])) is not None:
+                building.values[key] = rows.complete(found)[0]
+        buildings.append(building)
+    return buildings
+
+
+def _spectral(building: _Building, path: Path, options: InputOptions) -> CapacityCurve:
+    series, where = dict(building.series), f"{path}, curve {building.name!r}"
+    warnings = [building.values["note"]] if "note" in building.values else []
+    if building.floors:
+        series.setdefault("roof", building.floors[-1])
+    if len({len(values) for values in (*series.values(), *building.floors)}) > 1:
+        raise RiskmapError(f"{where}: its rows differ in length. Give each the same points.")
+    if {"sd", "sa"} <= series.keys():
+        sd, sa = np.abs(series["sd"]), series["sa"]
+    elif {"roof", "shear"} <= series.keys():
+        sd = np.abs(series["roof"]) / _property("gamma", building, options, where)
+        sa = series["shear"] / _property("mass", building, options, where) / units.GRAVITY
+    else:
+        raise RiskmapError(
+            f"{where}: no pushover curve was found. Head the columns 'base shear [kN]' and "
+            "'roof displacement [m]', or 'Sd [m]' and 'Sa [g]'."
+        )
+    drift = _drift(building, sd, options, where, warnings)
+    sa = sa * np.sign(sa[np.argmax(np.abs(sa))]) if len(sa) else sa
+    if len(sd) > 1 and (np.diff(sd) <= 0).all():
+        sd, sa, drift = sd[::-1], sa[::-1], drift[::-1]
+    rising = sd > np.maximum.accumulate(np.r_[0, sd[:-1]])
+    standing = ~np.logical_or.accumulate((sa < 0) & rising)
+    if dropped := int((~(rising & standing) & (sd > 0)).sum()):
+        warnings.append(
+            f"{where}: {dropped} points that turn back or pass zero strength are left out."
+        )
+    sd, sa, drift = (np.r_[0, values[rising & standing]] for values in (sd, sa, drift))
+    if len(sd) < 3 or not sa[1] > 0:
+        raise RiskmapError(f"{where}: needs two or more points, rising from the origin. Check it.")
+    period = 2 * math.pi * math.sqrt(sd[1] / sa[1] / units.GRAVITY)
+    if not 0.01 < period < 20:
+        raise RiskmapError(f"{where}: its slope gives a period of {period:.3g} s. Check the units.")
+    stated = cells.number(str(building.values.get("period")))
+    if stated and abs(period / stated - 1) > 0.1:
+        warnings.append(
+            f"{where}: its first slope and mass give a period of {period:.2f} s, which is used, "
+            f"but the file states {stated:g} s. Check the mass and the units."
+        )
+    credit = building.values.get("credit", "")
+    return CapacityCurve(
+        building.name, sd, sa, np.maximum.accumulate(drift), credit, tuple(warnings)
+    )
+
+
+def _property(name: str, building: _Building, options: InputOptions, where: str) -> float:
+    value = building.values.get(name, getattr(options, name))
+    if value is None:
+        raise RiskmapError(f"{where}: does not state its {name}. Pass --{name}.")
+    return between(f"{where}: {name}", cells.number(str(value)) or value)
+
+
+def _drift(
+    building: _Building, sd: np.ndarray, options: InputOptions, where: str, warnings: list[str]
+) -> np.ndarray:
+    """Return the largest storey drift at each point."""
+    values, count = building.values, len(building.floors)
+    if "drift" in building.series:
+        return np.abs(building.series["drift"])
+    if {"ground", "regular"} <= values.keys() and (count or "storeys" in values):
+        storeys = int(between(f"{where}: storeys", values.get("storeys", count), 0.5, 1000))
+        heights = [values["ground"]] + [values["regular"]] * (storeys - 1)
+    elif text := values.get("storey_heights", options.storey_heights):
+        heights = re.split(r"[,;\s]+", text.strip())
+    else:
+        heights = [_property("height", building, options, where) / max(count, 1)] * max(count, 1)
+    heights = [between(f"{where}: a storey's height", height) for height in heights]
+    if count > 1:
+        if count != len(heights):
+            raise RiskmapError(
+                f"{where}: has {count} floors but {len(heights)} storey heights. Match them."
+            )
+        storey = np.diff(np.array(building.floors), axis=0, prepend=0)
+        return np.abs(storey / np.array(heights)[:, None]).max(axis=0)
+    if options.drift_factor is None and len(heights) * sum(heights) > 5:
+        warnings.append(
+            f"{where.rsplit(', curve', 1)[0]}: has no floor displacements, so the roof drift stands"
+            " for the largest storey drift, which it understates. --drift-factor scales it."
+        )
+    factor = between("--drift-factor", 1 if options.drift_factor is None else options.drift_factor)
+    roof = building.series.get("roof")
+    roof = sd * _property("gamma", building, options, where) if roof is None else np.abs(roof)
+    return factor * roof / sum(heights)
