@@ -1,0 +1,73 @@
+"""The command line. Each command imports its work when it runs, so that help is instant."""
+
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from riskmap import __version__
+from riskmap.cli import curves, ensemble, fit, fragility, init, inspect, run, site, solve, sweep
+from riskmap.errors import RiskmapError
+from riskmap.progress import log
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + record.getMessage(), err=True)
+
+
+class _Commands(click.Group):
+    """Prints progress, and turns what a user can cause into a message."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # a legacy console cannot show β or ș
+                stream.reconfigure(errors="backslashreplace")
+        handler, level = _ToStandardError(), log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except RiskmapError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Use fewer sites, or a coarser --resolution."
+            ) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(f"{error}. Check the path and its permissions.") from None
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="riskmap")
+def cli() -> None:
+    """Uniform-risk design maps from hazard curves.
+
+    \b
+      riskmap run --out maps                 Romania, from the built-in curves
+      riskmap run curves.csv --out maps      your own region
+      riskmap site Iasi                      the values at one place
+    """
+
+
+for module in (run, solve, inspect, init, site, sweep, ensemble, fragility, fit, curves):
+    cli.add_command(module.command)
+
+
+def main() -> None:
+    """Run the command line."""
+    # Our matrices are small, and idle BLAS threads spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    cli(prog_name="riskmap")

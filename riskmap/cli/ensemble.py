@@ -1,0 +1,26 @@
+"""riskmap ensemble"""
+
+from typing import Any
+
+import click
+
+from riskmap.cli.shared import flags, overwrite_flag, print_run, scheduler_flag
+from riskmap.options.study import SECTIONS
+
+
+@click.command("ensemble")
+@click.argument("sources", metavar="FILES...", nargs=-1, required=True)
+@click.option("--out", metavar="DIR", required=True, help="The folder for the results.")
+@overwrite_flag
+@scheduler_flag
+@flags(*reversed(SECTIONS.values()))
+def command(**options: Any) -> None:
+    """Map the mean, quantiles and spread over realisations.
+
+    \b
+      riskmap ensemble export/ --weights export/realizations.csv --out maps
+      riskmap ensemble a.csv b.csv c.csv --weights equal --quantile 0.95 --out maps
+    """
+    from riskmap.study.ensembles import ensemble
+
+    print_run(ensemble(**options))

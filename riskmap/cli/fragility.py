@@ -1,0 +1,92 @@
+"""riskmap fragility"""
+
+from typing import Any
+
+import click
+
+from riskmap.cli.shared import flags, overwrite_flag
+from riskmap.options.fragility import AnalysisOptions, FitOptions, InputOptions, TextOptions
+
+
+@click.group("fragility")
+def command() -> None:
+    """Derive or fit fragility curves."""
+
+
+@command.command()
+@click.argument("capacity", metavar="PUSHOVER...", nargs=-1, required=True)
+@click.option(
+    "--records", metavar="PATH", multiple=True, required=True, help="A record, or a folder of them."
+)
+@click.option("--out", metavar="DIR", required=True, help="The folder for the results.")
+@overwrite_flag
+@flags(AnalysisOptions, FitOptions, InputOptions, TextOptions)
+def derive(**options: Any) -> None:
+    """Derive fragilities from pushover curves and records.
+
+    Each PUSHOVER file is one building type.
+
+    \b
+      riskmap fragility derive frames.csv --records records/ --out frames
+      riskmap run --fragility frames/fragility.toml --out maps
+    """
+    from riskmap import fragility
+
+    result = fragility.derive(**options)
+    assert result.points is not None
+    counts = result.points["outcome"].value_counts()
+    outcomes = ("elastic", "inelastic", "collapse", "not_converged")
+    click.echo(
+        f"{len(result.points):,} analyses: "
+        + ", ".join(f"{counts.get(o, 0):,} {o}" for o in outcomes)
+    )
+    _print(result, options["out"])
+
+
+@command.command()
+@click.argument("source", metavar="FILE")
+@click.option("--out", metavar="DIR", help="A folder for the fragility file and its figure.")
+@click.option("--unit", help="The unit of the intensities, if the file does not state it.")
+@overwrite_flag
+@flags(FitOptions, TextOptions)
+def fit(**options: Any) -> None:
+    """Fit fragilities to stripe counts or cloud results.
+
+    \b
+      riskmap fragility fit stripes.csv --imt "SA(1.0)" --unit g --out fitted
+    """
+    from riskmap import fragility
+
+    _print(fragility.fit_file(**options), options["out"])
+
+
+@command.command()
+@click.option("--out", metavar="DIR", required=True, help="The folder for the files.")
+@click.option("--seed", type=int, default=0, help="The seed of the records.")
+@overwrite_flag
+def example(out: str, seed: int, overwrite: bool) -> None:
+    """Write synthetic records and buildings to try."""
+    from riskmap import fragility
+
+    folder = fragility.write_example(out, seed=seed, overwrite=overwrite)
+    click.echo("Wrote synthetic records and buildings. Next:")
+    click.echo(
+        f"riskmap fragility derive {folder / 'capacity'} --records {folder / 'records'} --out"
+        " fragility"
+    )
+
+
+def _print(result: Any, out: str | None) -> None:
+    def interval(bounds: tuple[float, float] | None, name: str = "") -> str:
+        return f" ({name}95%: {bounds[0]:.3g} to {bounds[1]:.3g})" if bounds else ""
+
+    for building, states in result.buildings.items():
+        click.echo(f"{building}, {result.imt or 'intensity'} in {result.unit or 'the unit given'}")
+        for state, curve in states.items():
+            fitted = f"fitted {curve.beta_fit:.3g}, " if curve.beta_fit else ""
+            click.echo(
+                f"  {state:<10} median {curve.median:.6g}{interval(curve.median_interval)}, "
+                f"beta {curve.beta:.6g}{interval(curve.beta_interval, fitted)}"
+            )
+    if out:
+        click.echo(f"Wrote fragility.toml and its figures to {out}")

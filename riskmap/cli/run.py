@@ -1,0 +1,29 @@
+"""riskmap run"""
+
+from typing import Any
+
+import click
+
+from riskmap.cli.shared import flags, overwrite_flag, print_run, scheduler_flag, source_argument
+from riskmap.options.study import CriteriaOptions, MapOptions, QuestionOptions, ReadOptions
+
+
+@click.command("run")
+@source_argument
+@click.option("--out", metavar="DIR", help="The folder for the results.")
+@overwrite_flag
+@flags(CriteriaOptions, ReadOptions, MapOptions, QuestionOptions)
+@scheduler_flag
+def command(**options: Any) -> None:
+    """Solve every site, and write the table and all maps.
+
+    CURVES is a file, a folder, a zip or a study file. Without it, Romania is mapped.
+
+    \b
+      riskmap run --out maps --imt "SA(1.0)" --target 1%/50
+      riskmap run hazard_curve-mean-PGA.csv --boundary country.gpkg --out maps
+      riskmap run study.toml
+    """
+    from riskmap.study.maps import run
+
+    print_run(run(**options))

@@ -1,0 +1,62 @@
+"""riskmap site"""
+
+from typing import Any
+
+import click
+
+from riskmap.cli.shared import flags, overwrite_flag, print_facts, print_tables
+from riskmap.options.study import CriteriaOptions, MapOptions, ReadOptions
+
+
+# Unknown options pass as arguments, so that a western longitude is not taken for a flag.
+@click.command("site", context_settings={"ignore_unknown_options": True})
+@click.argument("words", metavar="NAME | LON LAT | POINTS", nargs=-1, required=True)
+@click.option(
+    "--from",
+    "source",
+    metavar="PATH",
+    help="A result's folder, curves or a study. Default: Romania.",
+)
+@click.option("--plot", metavar="FILE", help="Draw the site's curves, as PNG, PDF or SVG.")
+@click.option("--out", metavar="FILE", help="Write the table as .csv or .parquet.")
+@click.option("--points-crs", metavar="CRS", help="The CRS of a file of points, if not WGS 84.")
+@overwrite_flag
+@flags(CriteriaOptions, ReadOptions, MapOptions)
+def command(words: tuple[str, ...], out: str | None, **options: Any) -> None:
+    """Print the values at a town, a place or a file of points.
+
+    \b
+      riskmap site Iasi --plot iasi.png
+      riskmap site 26.1 44.43 --from maps
+      riskmap site schools.csv --from maps > schools_risk.csv
+    """
+    from riskmap.files.cells import number
+    from riskmap.files.text import as_path
+    from riskmap.files.writing import frame_table, replacing, write_frame
+    from riskmap.study.lookup import site
+
+    if unknown := [word for word in words if word.startswith("--")]:
+        raise click.NoSuchOption(unknown[0])
+    text = " ".join(words)
+    pair = [number(part.strip(",")) for part in (words if len(words) > 1 else text.split(","))]
+    table = site(tuple(pair) if len(pair) == 2 and None not in pair else text, **options)
+    about = f"Criteria: {table.attrs['criteria']}. {table.attrs['credit']}".strip()
+    if out is not None:
+        with replacing(out, options["overwrite"]) as scratch:
+            write_frame(table, scratch)
+    elif as_path(text).is_file():
+        print_tables([frame_table(table)])
+    else:
+        for (_, row), (imt, labels) in zip(table.iterrows(), table.attrs["measures"], strict=True):
+            cells = {"imt": imt, **row}.items()
+            print_facts(
+                (key, f"{_shown(key, value):<12}  {labels.get(key, '')}") for key, value in cells
+            )
+            click.echo()
+    click.echo(about, err=True)
+
+
+def _shown(key: str, value: object) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:.4g}" if isinstance(value, float) and key not in ("lon", "lat") else str(value)

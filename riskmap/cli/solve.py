@@ -1,0 +1,46 @@
+"""riskmap solve"""
+
+from itertools import chain
+from typing import Any
+
+import click
+
+from riskmap.cli.shared import flags, overwrite_flag, print_tables, source_argument
+from riskmap.options.study import CriteriaOptions, ReadOptions
+from riskmap.progress import log, warn
+
+
+@click.command("solve")
+@source_argument
+@click.option("--out", metavar="FILE", help="A .csv or .parquet file, instead of standard output.")
+@overwrite_flag
+@flags(CriteriaOptions, ReadOptions)
+def command(source: str | None, out: str | None, overwrite: bool, **options: Any) -> None:
+    """Solve every site, and print the table as CSV.
+
+    \b
+      riskmap solve --preset asce7 > romania.csv
+      riskmap solve continent.csv --out sites.parquet
+    """
+    from riskmap.errors import RiskmapError
+    from riskmap.files.text import as_path
+    from riskmap.files.writing import replacing, table_format, write_tables
+    from riskmap.risk.solution import count_line
+    from riskmap.study.config import Study
+    from riskmap.study.tables import Tally, solved_tables
+
+    study = Study.of(source, None, options)
+    tallies: list[Tally] = []
+    tables = solved_tables(study, tallies)
+    if out is None:
+        print_tables(tables)
+    else:
+        table_format(as_path(out))
+        if as_path(out).resolve() in [path.resolve() for path in study.files()]:
+            raise RiskmapError(f"{out}: is the input. Choose another --out.")
+        with replacing(out, overwrite) as scratch:
+            first = next(tables)
+            write_tables(chain([first], tables), scratch, "\n".join(map(str, tallies)))
+    for tally in tallies:
+        warn(tally.warnings)
+        log.info("%s\n%s", tally, count_line(tally.counts))

@@ -1,0 +1,164 @@
+"""The risk that today's design values give, and their ratio to the uniform-risk level."""
+
+import numpy as np
+import shapely
+
+from riskmap.errors import RiskmapError, some
+from riskmap.files import arrays, cells
+from riskmap.files.table import Table
+from riskmap.files.vector import read_polygons, split_layer
+from riskmap.hazard import units
+from riskmap.options.study import QuestionOptions
+from riskmap.risk.quantities import Quantity, level_unit, ratio_of
+from riskmap.risk.solution import Solution
+from riskmap.risk.solver import failure_rates
+from riskmap.risk.status import MOST_EXTRAPOLATED
+from riskmap.surface.areas import field_named
+from riskmap.surface.surfaces import Surfaces
+
+LEVEL, RATE, RATIO = "design_level", "design_failure_rate", "design_ratio"
+MOST_LEVELS = 40
+
+
+def add_design(
+    solution: Solution,
+    surfaces: Surfaces,
+    options: QuestionOptions,
+    described: list[Quantity],
+    notes: list[str],
+) -> Solution:
+    """Return the solution with the three design columns, which are then described."""
+    risk, group = described[0].column, "Today's design"
+    if hasattr(options.design, "geometry") or split_layer(options.design)[0].is_file():
+        levels = _from_zones(solution, surfaces, options, notes)
+    else:
+        levels = _from_column(solution, options, notes)
+    rates, shares = _rates(solution, levels)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(solution[risk] > 0, levels / solution[risk], np.nan)
+    if np.isnan(ratios).all():
+        raise RiskmapError(
+            "--design: no solved site has a design value. Check the values, and their CRS."
+        )
+    if not 0.15 < (usual := np.nanmedian(ratios)) < 6:
+        notes.append(
+            f"Design values are typically {usual:.3g} times the uniform-risk level. Check"
+            " --design-unit."
+        )
+    if missing := int(np.isnan(levels).sum()):
+        notes.append(f"{missing:,} sites have no design value.")
+    if beyond := int((shares > MOST_EXTRAPOLATED).sum()):
+        notes.append(f"At {beyond:,} sites, over 10% of {RATE} lies beyond the curve's ends.")
+    described += [
+        Quantity(LEVEL, "Today's design level", "level", level_unit(solution), group),
+        Quantity(RATE, "Failure rate under today's design", "rate", "per year", group),
+        Quantity(
+            RATIO,
+            "Today's design level over the uniform-risk level",
+            "balance",
+            group=group,
+            derive=ratio_of(LEVEL, risk),
+        ),
+    ]
+    return solution._with({LEVEL: levels, RATE: rates, RATIO: ratios})
+
+
+def _rates(solution: Solution, levels: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    capacity = solution.criteria._capacity
+    medians = levels * np.exp(capacity.margin(solution.criteria.fractile))
+    return failure_rates(solution.curves, medians, capacity)
+
+
+def _values(
+    table: Table,
+    column: int,
+    solution: Solution,
+    stated: str | None,
+    fallback: str | None,
+    notes: list[str],
+) -> np.ndarray:
+    """Return a column of design values in the unit of the results."""
+    heading, values = table.headings[column], table.numbers(column)
+    if (values < 0).any():
+        table.fail(
+            int(np.argmax(values < 0)), column, "a design value is negative. Empty the cell."
+        )
+    unit = stated or cells.split_unit(heading)[1]
+    if unit is None:
+        unit = fallback
+        notes.append(
+            f"The design values in {heading!r} are read as {unit or 'the curves are'}. See"
+            " --design-unit."
+        )
+    factor = units.conversion(unit, solution.curves.unit)
+    if factor is None:
+        raise RiskmapError(
+            f"Design values in {unit!r} do not convert to the curves' unit"
+            f" ({level_unit(solution)}). Check --design-unit and --unit."
+        )
+    return np.where(values > 0, values * factor, np.nan)
+
+
+def _from_column(solution: Solution, options: QuestionOptions, notes: list[str]) -> np.ndarray:
+    curves = solution.curves
+    rows, source = np.arange(1, len(curves) + 1), f"{curves._origin.source} (rows counted by site)"
+    table = Table(source, list(curves._extra), list(curves._extra.values()), rows)
+    try:
+        column = table.named(str(options.design), "--design")
+    except RiskmapError:
+        raise RiskmapError(
+            f"--design {options.design}: is no file, and no column of {curves._origin.source},"
+            f" whose extra columns are: {some(table.headings, 12) or 'none'}. Check the name."
+        ) from None
+    return _values(table, column, solution, options.design_unit, curves._origin.file_unit, notes)
+
+
+def _from_zones(
+    solution: Solution, surfaces: Surfaces, options: QuestionOptions, notes: list[str]
+) -> np.ndarray:
+    """Return the sites' levels, and give the surfaces rasters that keep the zones' sharp edges."""
+    frame, region = read_polygons(options.design), surfaces.region
+    numeric = [name for name in frame.columns if frame[name].dtype.kind == "f"]
+    if options.design_field is None and len(numeric) != 1:
+        raise RiskmapError(
+            "--design: name the field of design values with --design-field. The zones have: "
+            f"{some(frame.columns.drop('geometry'), 12)}."
+        )
+    name = field_named(frame, options.design_field or numeric[0], "--design-field")
+    table = Table(
+        "The design zones", [name], [arrays.from_any(frame[name])], np.arange(1, len(frame) + 1)
+    )
+    values = _values(table, 0, solution, options.design_unit, solution.curves.unit, notes)
+    shapes = region.projection.polygons(frame)
+    # Where zones overlap or meet, the higher value governs.
+    order = [i for i in np.argsort(values) if values[i] > 0 and not shapes[i].is_empty]
+    levels = np.full(len(solution), np.nan)
+    if not order:
+        return levels
+    for index in order:
+        levels[shapely.intersects_xy(shapes[index], region.x, region.y)] = values[index]
+    pairs = [(shapes[index], values[index]) for index in order]
+    centred, touched = (region.grid.burn(pairs, touching, "float32") for touching in (False, True))
+    raster = np.where(centred > 0, centred, np.where(touched > 0, touched, np.float32("nan")))
+    surfaces.padded |= {LEVEL: raster, RATE: _rate_raster(solution, surfaces, raster)}
+    return levels
+
+
+def _rate_raster(solution: Solution, surfaces: Surfaces, raster: np.ndarray) -> np.ndarray:
+    """Interpolate, within each zone, the rates that all sites would have at that zone's level."""
+    known = surfaces.mask & ~np.isnan(raster)
+    ladder = np.unique(raster[known]).astype(float)
+    if len(ladder) > MOST_LEVELS:  # then each cell lies between two levels of a ladder
+        ladder = np.geomspace(ladder[0], ladder[-1], MOST_LEVELS)
+    rates = np.where(known, np.float32(1), np.float32("nan"))
+    position = (
+        np.interp(np.log(raster, dtype=float), np.log(ladder), np.arange(len(ladder)))
+        if len(ladder)
+        else rates
+    )
+    for index, level in enumerate(ladder):
+        weight = 1 - np.abs(position - index)
+        where = known & (weight > 1e-9)
+        own = surfaces.interpolate({RATE: _rates(solution, level)[0]}, where)[0][RATE]
+        rates[where] *= own[where] ** weight[where]
+    return rates

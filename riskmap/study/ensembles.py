@@ -1,0 +1,180 @@
+"""Many weighted realisations: the mean, quantiles and spread of the uniform-risk level."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskmap.errors import RiskmapError, between, some
+from riskmap.files.text import as_path
+from riskmap.hazard.curves import HazardCurves
+from riskmap.hazard.measures import measure_in_name
+from riskmap.hazard.read import files_in
+from riskmap.options import listed
+from riskmap.options.study import EnsembleOptions, ReadOptions
+from riskmap.progress import log, progress
+from riskmap.risk.criteria import Criteria
+from riskmap.risk.quantities import Quantity, level_unit
+from riskmap.risk.solver import solve
+from riskmap.study import realisations
+from riskmap.study.cluster import Tasks, tasks_on
+from riskmap.study.config import Study, is_path
+from riskmap.study.maps import Run, Solved, run
+from riskmap.study.realisations import Batch, Job, Total
+from riskmap.study.weights import Weights
+
+QUANTILES = (0.16, 0.5, 0.84)
+MOST_FILES_IN_BATCH = 100
+BLOCK_VALUES = 10_000_000
+FAN_IN = 8
+
+
+def ensemble(sources: Any, out: Any, *, weights: Any, client: Any = None, **options: Any) -> Run:
+    """Do what `riskmap ensemble` does: `run`, on realisation files or their folder.
+
+    `weights` is a table or ``"equal"``. `client` is a Dask client or a scheduler's address;
+    its workers must see the files at the same paths.
+    """
+    if weights is None:
+        raise RiskmapError("An ensemble needs --weights: a table of them, or equal.")
+    return run(sources, out, weights=weights, client=client, **options)
+
+
+def solve_ensemble(study: Study, criteria: Criteria, client: Any) -> Iterator[Solved]:
+    """Yield each measure's mean hazard, solved, with the statistics as further columns."""
+    options = study.group(EnsembleOptions)
+    quantiles = sorted({between("--quantile", q, 0, 1) for q in options.quantile or QUANTILES})
+    if criteria.target == "max":
+        raise RiskmapError("The target 'max' differs between realisations. Give --target a number.")
+    job = Job(
+        study.group(ReadOptions), replace(criteria, companion=None), Weights.read(options.weights)
+    )
+    files = _files(study.source, options.weights)
+    log.info("Solving %s files", f"{len(files):,}")
+    with tasks_on(client) as tasks:
+        handles, total = _solve_files(tasks, job, files)
+        if not total.totals:
+            raise RiskmapError(
+                f"{some(listed(study.source))}: no realisations were found. Check the files and"
+                " --imt."
+            )
+        notes = job.weights.check({imt: own.keys for imt, own in total.totals.items()})
+        notes += [f"Passed over, as not realisations: {some(total.skipped)}."] * bool(total.skipped)
+        present = tasks.gather(
+            [tasks.submit(realisations.measures_in, h) for h in handles], "Batches"
+        )
+        for imt, own in total.totals.items():
+            holding = [handle for handle, has in zip(handles, present, strict=True) if imt in has]
+            yield _solved(
+                own, _statistics(tasks, holding, own, quantiles), quantiles, criteria, notes
+            )
+
+
+def _files(sources: Any, weights: Any) -> list[str]:
+    files: list[Path] = []
+    for path in map(as_path, listed(sources)):
+        files += files_in(path) if path.is_dir() else [path]
+    table = as_path(weights).resolve() if is_path(weights) else None
+    paths = {path.resolve() for path in files} - {table}
+    # Batches of one measure keep the exchange between workers small.
+    return [
+        str(path)
+        for path in sorted(filter(None, paths), key=lambda p: (measure_in_name(p.name) or "", p))
+    ]
+
+
+def _solve_files(tasks: Tasks, job: Job, files: list[str]) -> tuple[list[Any], Batch]:
+    """Return handles on each batch's levels, and the sum of all. The order of sums is fixed."""
+    size = min(math.ceil(len(files) / 256), MOST_FILES_IN_BATCH) or 1
+    shared, starts = tasks.submit(replace, job), range(0, len(files), size)
+    levels: list[Any] = []
+    sums: list[Any] = []
+    recent: list[Any] = []
+    for start in progress(starts, "Batches of files", len(starts)):
+        batch = tasks.submit(realisations.solve_batch, shared, files[start : start + size])
+        levels.append(tasks.submit(realisations.only_levels, batch))
+        recent.append(tasks.submit(realisations.without_levels, batch))
+        if len(recent) == FAN_IN:
+            sums, recent = [*sums, tasks.submit(realisations.add_totals, *recent)], []
+    sums += recent
+    while len(sums) != 1:
+        groups = [sums[start : start + FAN_IN] for start in range(0, len(sums) or 1, FAN_IN)]
+        sums = [tasks.submit(realisations.add_totals, *group) for group in groups]
+    tasks.gather([tasks.submit(realisations.measures_in, h) for h in levels], "Batches of files")
+    return levels, tasks.gather(sums, "Sums")[0]
+
+
+def _statistics(
+    tasks: Tasks, handles: list[Any], total: Total, quantiles: list[float]
+) -> np.ndarray:
+    weights = np.array(total.weights) / sum(total.weights)
+    size, results = max(BLOCK_VALUES // len(weights), 1), []
+    for start in range(0, len(total.first), size):
+        blocks = [
+            tasks.submit(realisations.site_block, h, total.first.imt, start, start + size)
+            for h in handles
+        ]
+        results.append(tasks.submit(realisations.statistics, weights, quantiles, *blocks))
+    return np.hstack(tasks.gather(results, "Blocks of sites"))
+
+
+def _solved(
+    total: Total, rows: np.ndarray, quantiles: list[float], criteria: Criteria, notes: list[str]
+) -> Solved:
+    first, weight, count = total.first, sum(total.weights), len(total.keys)
+    about: dict[str, Any] = {
+        key: getattr(first, key) for key in ("lon", "lat", "imt", "unit", "credit")
+    }
+    mean = HazardCurves(first.levels, total.rates / weight, extra=first._extra, **about)
+    mean._origin = replace(
+        first._origin,
+        source=f"the mean of {count:,} realisations",
+        kind="mean",
+        checksum=total.checksum,
+        warnings=tuple(total.warnings),
+    )
+    solution = solve(mean, criteria)
+    stem, unit, group = (
+        f"uniform_risk_{criteria.return_period:.0f}",
+        level_unit(solution),
+        "Ensemble",
+    )
+    added = [
+        Quantity(
+            f"{stem}_mean",
+            f"Uniform risk: mean of {count:,} realisations",
+            "level",
+            unit,
+            group,
+            group,
+        ),
+        Quantity(
+            f"{stem}_spread",
+            "Uniform risk: epistemic spread, as the deviation of its logarithm",
+            "number",
+            group=group,
+        ),
+    ]
+    for quantile in quantiles:
+        percent = f"{100 * quantile:g}"
+        column = f"{stem}_q{percent.replace('.', '_')}"
+        added.append(
+            Quantity(column, f"Uniform risk: {percent}% quantile", "level", unit, group, group)
+        )
+    added.append(
+        Quantity("extrapolated_weight", "Weight of the extrapolated realisations", "probability")
+    )
+    values = dict(zip([q.column for q in added], [*rows, total.extrapolated / weight], strict=True))
+    notes = list(notes)
+    if empty := int(np.isnan(rows[0]).sum()):
+        notes.append(
+            f"{empty:,} sites have no statistics, because a realisation has no value there."
+        )
+    if beyond := int((total.extrapolated > 0.1 * weight).sum()):
+        notes.append(
+            f"At {beyond:,} sites, realisations with over 10% of the weight rest on extrapolation."
+        )
+    return Solved(solution._with(values), added, notes)

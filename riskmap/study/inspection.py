@@ -1,0 +1,52 @@
+"""Say how a source of curves was understood."""
+
+import numpy as np
+
+from riskmap.errors import some
+from riskmap.hazard.curves import HazardCurves
+from riskmap.risk.criteria import Criteria
+from riskmap.risk.solution import count_line
+from riskmap.risk.solver import solve
+
+
+def describe(curves: HazardCurves, criteria: Criteria) -> list[tuple[str, str]]:
+    """Return headings and facts, with what is doubtful last."""
+    origin, solution = curves._origin, solve(curves, criteria)
+    unit = curves.unit or "not stated"
+    if origin.file_unit != curves.unit:
+        unit = f"{origin.file_unit}, converted to {curves.unit}"
+    values = "annual rates or return periods"
+    if origin.investigation_time:
+        values = f"probabilities in {origin.investigation_time:g} years, converted to annual rates"
+    places = "none"
+    if curves.lon is not None and curves.lat is not None:
+        places = f"longitude {_span(curves.lon)}, latitude {_span(curves.lat)}"
+    rates = np.broadcast_arrays(curves.rates, curves.levels)[0]
+    missing = np.isnan(curves.rates + curves.levels).sum()
+    facts = [
+        ("Source", origin.source),
+        ("Format", origin.format + f", {origin.kind}" * bool(origin.kind)),
+        ("Measure", curves.imt or "not stated"),
+        ("Unit", unit + f", multiplied by {origin.scale:g}" * (origin.scale != 1)),
+        ("Hazard", values),
+        ("Levels", f"{rates.shape[1]} a site, {_span(curves.levels)}"),
+        ("Rates", f"{_span(rates[rates > 0])} a year"),
+        (
+            "Points",
+            (
+                f"{(rates == 0).sum():,} zero, {missing:,} missing, {np.isinf(rates).sum():,}"
+                " dropped at probability 1"
+            ),
+        ),
+        ("Places", places),
+        ("Carried", some(curves._extra, 12) or "no other columns"),
+        ("Criteria", str(solution.criteria)),
+        ("Statuses", count_line(solution.status_counts)),
+    ]
+    facts += [("Credit", curves.credit)] * bool(curves.credit)
+    return facts + [("Doubtful", warning) for warning in solution.warnings or ["nothing found"]]
+
+
+def _span(values: np.ndarray) -> str:
+    known = values[np.isfinite(values)]
+    return f"{known.min():.5g} to {known.max():.5g}" if len(known) else "none"

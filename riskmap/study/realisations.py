@@ -1,0 +1,168 @@
+"""The tasks of an ensemble. They run on workers, and pass only arrays between them."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from riskmap.errors import RiskmapError
+from riskmap.hazard.curves import HazardCurves
+from riskmap.hazard.meaning import NotCurves
+from riskmap.hazard.measures import measure_name
+from riskmap.hazard.read import read_file
+from riskmap.options.study import ReadOptions
+from riskmap.risk import status
+from riskmap.risk.criteria import Criteria
+from riskmap.risk.solver import solve
+from riskmap.study.weights import Weights
+
+
+@dataclass
+class Total:
+    """What the realisations of one measure add up to. `first` supplies the sites and levels."""
+
+    first: HazardCurves
+    rates: np.ndarray  # the weighted sum
+    extrapolated: np.ndarray  # the weight of the realisations with that status
+    keys: list[str]
+    weights: list[float]
+    checksums: list[str]
+    warnings: list[str]
+
+    def plus(self, other: "Total") -> "Total":
+        """Add realisations of the same sites and levels."""
+        a, b = self.first, other.first
+        places = a.lon is b.lon is None or (
+            len(a) == len(b)
+            and a.lon is not None
+            and b.lon is not None
+            and np.allclose(
+                np.array([a.lon, a.lat]), np.array([b.lon, b.lat]), 0, 1e-5, equal_nan=True
+            )
+        )
+        if (
+            not places
+            or a.rates.shape != b.rates.shape
+            or a.unit != b.unit
+            or not np.allclose(a.levels, b.levels, 1e-4, 0)
+        ):
+            raise RiskmapError(
+                f"{b._origin.source}: its sites, their order, its levels or its unit differ from "
+                f"those of {a._origin.source}. Give realisations of one calculation."
+            )
+        return Total(
+            a,
+            self.rates + other.rates,
+            self.extrapolated + other.extrapolated,
+            self.keys + other.keys,
+            self.weights + other.weights,
+            self.checksums + other.checksums,
+            (self.warnings + other.warnings)[:3],
+        )
+
+    @property
+    def checksum(self) -> str:
+        """One SHA-256 over those of the files."""
+        return hashlib.sha256("".join(self.checksums).encode()).hexdigest()
+
+
+@dataclass
+class Batch:
+    """Some files, solved: by measure, each realisation's uniform-risk levels, and their total."""
+
+    levels: dict[str | None, list[np.ndarray]] = field(default_factory=dict)
+    totals: dict[str | None, Total] = field(default_factory=dict)
+    skipped: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every batch needs to know."""
+
+    options: ReadOptions
+    criteria: Criteria
+    weights: Weights
+
+
+def solve_batch(job: Job, paths: list[str]) -> Batch:
+    """Read and solve files. Means, quantiles and other files are passed over."""
+    batch, wanted = Batch(), measure_name(job.options.imt)
+    for path in map(Path, paths):
+        try:
+            found = read_file(path, job.options)
+        except NotCurves:
+            found = []
+        found = [
+            c
+            for c in found
+            if not (c._origin.kind or "").startswith(("mean", "quantile", "max", "0."))
+        ]
+        batch.skipped += [path.name] * (not found)
+        for curves in found:
+            if wanted not in (None, curves.imt):
+                continue
+            if curves.levels.ndim > 1:
+                raise RiskmapError(
+                    f"{path}: an ensemble needs rates at levels that all sites share."
+                )
+            key, weight = job.weights.of(path, curves._origin.kind)
+            if weight == 0:
+                continue
+            solution = solve(curves, job.criteria)
+            column = f"uniform_risk_{job.criteria.return_period:.0f}"
+            batch.levels.setdefault(curves.imt, []).append(solution[column].copy())
+            flagged = weight * (solution._codes == status.EXTRAPOLATED)
+            sums = [curves._origin.checksum or ""]
+            total = Total(
+                curves, weight * curves.rates, flagged, [key], [weight], sums, curves.warnings
+            )
+            batch.totals = add_totals(batch, Batch(totals={curves.imt: total})).totals
+    return batch
+
+
+def without_levels(batch: Batch) -> Batch:
+    """Keep what is added up across batches."""
+    return replace(batch, levels={})
+
+
+def only_levels(batch: Batch) -> Batch:
+    """Keep what the statistics need."""
+    return Batch(batch.levels)
+
+
+def measures_in(batch: Batch) -> list[str | None]:
+    """Name the measures that a batch has."""
+    return list(batch.levels)
+
+
+def add_totals(*batches: Batch) -> Batch:
+    """Add batches up, in order."""
+    result = Batch(skipped=[name for batch in batches for name in batch.skipped])
+    for batch in batches:
+        for imt, total in batch.totals.items():
+            result.totals[imt] = result.totals[imt].plus(total) if imt in result.totals else total
+    return result
+
+
+def site_block(batch: Batch, imt: str | None, start: int, stop: int) -> np.ndarray:
+    """Return some sites' levels, with a column for each realisation."""
+    return np.column_stack([levels[start:stop] for levels in batch.levels[imt]])
+
+
+def statistics(weights: np.ndarray, quantiles: list[float], *blocks: np.ndarray) -> np.ndarray:
+    """Return rows of the mean, the spread and each quantile; NaN where any realisation is."""
+    levels = np.hstack(blocks)
+    order = np.argsort(levels, axis=1)
+    reached = np.cumsum(weights[order], axis=1)
+    sites = np.arange(len(levels))
+    picked = [
+        levels[sites, order[sites, np.argmax(reached >= q - 1e-12, axis=1)]] for q in quantiles
+    ]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(levels)
+        logs -= (logs * weights).sum(axis=1, keepdims=True)
+        rows = np.array(
+            [(levels * weights).sum(axis=1), np.sqrt((logs**2 * weights).sum(axis=1)), *picked]
+        )
+    return np.where(np.isnan(rows[0]), np.nan, rows)

@@ -1,0 +1,154 @@
+"""Solve under every combination of some criteria."""
+
+import math
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskmap.errors import RiskmapError, one_of
+from riskmap.export.folder import result_folder
+from riskmap.export.result import credit_line
+from riskmap.export.small_maps import draw_small_maps
+from riskmap.files import arrays
+from riskmap.files.text import as_path
+from riskmap.files.writing import write_frame, write_tables
+from riskmap.hazard.curves import HazardCurves
+from riskmap.hazard.read import array_checksum, only_measure
+from riskmap.options import is_set, listed, refuse_unknown
+from riskmap.options.study import CriteriaOptions, MapOptions, ReadOptions
+from riskmap.progress import progress, warn
+from riskmap.risk.criteria import Criteria, from_options
+from riskmap.risk.quantities import quantities
+from riskmap.risk.solution import Solution
+from riskmap.risk.solver import PERIOD_COLUMNS, solve
+from riskmap.study.cluster import tasks_on
+from riskmap.study.config import Study, is_path
+from riskmap.study.sources import load_measures
+from riskmap.surface.region import lay_out
+from riskmap.surface.surfaces import Surfaces
+
+AXES = ("beta", "fractile", "return_period", "target")
+MOST_CASES, MOST_PANELS, MOST_TASKS = 2000, 64, 32
+
+
+def sweep(
+    source: Any = None,
+    out: Any = None,
+    *,
+    show: str | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Do what `riskmap sweep` does, and return a row of statistics for each combination.
+
+    `beta`, `fractile`, `return_period` and `target` may each be a list. `out` gets the tables
+    and a figure of small maps of the column `show`. `client` is as for `ensemble`.
+    """
+    refuse_unknown(options, ReadOptions, CriteriaOptions, MapOptions)
+    grid = {axis: listed(value) for axis in AXES if is_set(value := options.pop(axis, None))}
+    study = Study.of(source, out, options)
+    count = math.prod(map(len, grid.values()))
+    if not 0 < count <= (most := MOST_CASES if out is None else MOST_PANELS):
+        raise RiskmapError(f"The sweep has {count:,} combinations. Give from 1 to {most:,}.")
+    changes = [
+        dict(zip(grid, values, strict=True), companion="none") for values in product(*grid.values())
+    ]
+    cases = [
+        from_options(Study.of(None, None, study.options | c).group(CriteriaOptions))
+        for c in changes
+    ]
+    # The uniform-risk level does not depend on the period, so its maps would all be alike.
+    usual = "risk_coefficient" if len(grid.get("return_period", ())) > 1 else "uniform_risk"
+    show = one_of("column to show", show or usual, PERIOD_COLUMNS)
+    if out is None:
+        return _summary(_solve_all(study, cases, client))
+    with result_folder(out, overwrite, study.files()) as (folder, record):
+        solutions = _solve_all(study, cases, client)
+        table = _summary(solutions)
+        write_frame(table, folder / "sweep.csv")
+        write_tables(
+            (_site_rows(s, n) for n, s in enumerate(solutions, 1)), folder / "sweep_sites.csv"
+        )
+        varied = [axis for axis, values in grid.items() if len(values) > 1]
+        if solutions[0].curves.lon is not None and len(solutions[0]) > 1:
+            _draw(solutions, study.group(MapOptions), show, varied, folder / "sweep.png")
+        curves = solutions[0].curves
+        record |= {"imt": curves.imt, "unit": curves.unit, "credit": credit_line(solutions[0])}
+        record |= {"sha256": array_checksum(curves), "cases": [str(s.criteria) for s in solutions]}
+    return table
+
+
+def _solve_share(source: Any, options: ReadOptions, cases: list[Criteria]) -> list[tuple]:
+    """Run on a worker, which reads the curves itself."""
+    curves = (
+        source if isinstance(source, HazardCurves) else only_measure(load_measures(source, options))
+    )
+    solutions = (solve(curves, criteria) for criteria in cases)
+    return [(solution.criteria, solution._values, solution._codes) for solution in solutions]
+
+
+def _solve_all(study: Study, cases: list[Criteria], client: Any) -> list[Solution]:
+    options = study.group(ReadOptions)
+    curves = only_measure(load_measures(study.source, options))
+    source = (
+        as_path(study.source).resolve() if client is not None and is_path(study.source) else curves
+    )
+    size = math.ceil(len(cases) / MOST_TASKS)
+    with tasks_on(client) as tasks:
+        starts = progress(range(0, len(cases), size), "Shares of the sweep")
+        handles = [tasks.submit(_solve_share, source, options, cases[i : i + size]) for i in starts]
+        shares = tasks.gather(handles, "Shares of the sweep")
+    solutions = [Solution(curves, *result) for share in shares for result in share]
+    warn(max(solutions, key=lambda s: len(s) - s.status_counts["ok"]).warnings)
+    return solutions
+
+
+def _case(solution: Solution, number: int) -> dict[str, float]:
+    return {"case": number, **{axis: getattr(solution.criteria, axis) for axis in AXES}}
+
+
+def _summary(solutions: list[Solution]) -> pd.DataFrame:
+    rows = []
+    for number, solution in enumerate(solutions, start=1):
+        row = _case(solution, number)
+        for name in ("uniform_risk", "risk_coefficient", "return_period", "failure_rate"):
+            values = pd.Series(solution[f"{name}_{solution.criteria.return_period:.0f}"]).dropna()
+            row |= {f"{name}_{how}": values.agg(how) for how in ("min", "median", "max")}
+        rows.append(row | solution.status_counts)
+    return pd.DataFrame(rows)
+
+
+def _site_rows(solution: Solution, number: int) -> Any:
+    """Return one case's sites, under column names that do not depend on its period."""
+    table, period = solution._table(), f"_{solution.criteria.return_period:.0f}"
+    case = {
+        f"case_{key}".replace("case_case", "case"): value
+        for key, value in _case(solution, number).items()
+    }
+    own = {name + period: name for name in PERIOD_COLUMNS}
+    names = [
+        own.get(n, f"{n}_input" if n in (*case, *PERIOD_COLUMNS) else n) for n in table.column_names
+    ]
+    columns = {key: arrays.from_numbers(np.full(len(table), value)) for key, value in case.items()}
+    return arrays.table(columns | dict(zip(names, table.columns, strict=True)))
+
+
+def _draw(
+    solutions: list[Solution], options: MapOptions, show: str, varied: list[str], path: Path
+) -> None:
+    region = lay_out(solutions[0].curves, options)
+    step, rasters = max(max(region.grid.shape) // 500, 1), []
+    for solution in progress(solutions, "Small maps", len(solutions)):
+        column = f"{show}_{solution.criteria.return_period:.0f}"
+        if not (solution[column][region.used] > 0).any():
+            rasters.append(np.full((1, 1), np.nan))
+            continue
+        surfaces = Surfaces(solution, region, options.interpolation)
+        raster = surfaces.interpolate({column: solution[column]})[0][column]
+        rasters.append(np.where(surfaces.mask, raster, np.nan)[::step, ::step].copy())
+    quantity = next(q for q in quantities(solutions[-1]) if q.column == column)
+    draw_small_maps(solutions, rasters, region, quantity, varied, path)

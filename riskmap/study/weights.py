@@ -1,0 +1,80 @@
+"""The weights of an ensemble's realisations."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from riskmap.errors import RiskmapError, some
+from riskmap.files.tables import read_table
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Weights by file name or by realisation number. With no table, all are equal."""
+
+    source: str
+    table: dict[str, float] | None
+
+    @classmethod
+    def read(cls, source: Any) -> "Weights":
+        """Read ``equal``, OpenQuake's ``realizations.csv``, or a table of file and weight."""
+        if isinstance(source, str) and source.lower() == "equal":
+            return cls("equal weights", None)
+        table = read_table(source)
+        weight, files = table.find(("weight", "weights")), table.find(("file", "filename", "path"))
+        column = table.find(("rlzid", "ordinal", "rlz")) if files is None else files
+        if weight is None or column is None:
+            raise RiskmapError(
+                f"{table.source}: needs a column 'weight', and 'file' or 'rlz_id'. Add them."
+            )
+        found: dict[str, float] = {}
+        for row, (text, value) in enumerate(
+            zip(table.texts(column), table.complete(weight), strict=True)
+        ):
+            key = (
+                f"rlz-{text.lstrip('0') or 0}"
+                if files is None
+                else text.replace("\\", "/").removeprefix("./")
+            )
+            if value < 0 or key in found:
+                table.fail(row, weight, "the weight is negative, or given twice. Correct it.")
+            found[key] = float(value)
+        return cls(table.source, found)
+
+    def of(self, path: Path, kind: str | None) -> tuple[str, float]:
+        """Return a realisation's key and its weight."""
+        if self.table is None:
+            return f"{path} {kind}", 1.0
+        number = re.search(r"rlz[-_]?(\d+)", f"{kind} {path.name}")
+        keys = ["/".join(path.parts[start:]) for start in range(len(path.parts))]
+        keys += [path.as_posix(), path.stem, *([f"rlz-{int(number[1])}"] if number else [])]
+        for key in keys:
+            if key in self.table:
+                return key, self.table[key]
+        raise RiskmapError(
+            f"{path}: has no weight in {self.source}. Add it, or leave the file out."
+        )
+
+    def check(self, by_measure: dict[str | None, list[str]]) -> list[str]:
+        """Refuse a realisation with no file or with two; warn of a sum that is not 1."""
+        if self.table is None:
+            return []
+        seen, warnings = {key for keys in by_measure.values() for key in keys}, []
+        for imt, keys in by_measure.items():
+            own = set(keys)
+            lost = [
+                k
+                for k, w in self.table.items()
+                if w and k not in (own if k.startswith("rlz-") else seen)
+            ]
+            if lost or len(own) < len(keys):
+                problem = f"no file for {some(lost)}" if lost else "two files for one realisation"
+                raise RiskmapError(
+                    f"{self.source}: {imt or 'the ensemble'} has {problem}. Give each once."
+                )
+            if abs((total := sum(self.table[key] for key in keys)) - 1) > 1e-3:
+                warnings.append(
+                    f"{self.source}: the weights add up to {total:g}, and were scaled to 1."
+                )
+        return warnings
