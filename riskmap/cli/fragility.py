@@ -69,10 +69,10 @@ def example(out: str, seed: int, overwrite: bool) -> None:
     from riskmap import fragility
 
     folder = fragility.write_example(out, seed=seed, overwrite=overwrite)
-    click.echo("Wrote synthetic records and buildings. Next:")
     click.echo(
-        f"riskmap fragility derive {folder / 'capacity'} --records {folder / 'records'} --out"
-        " fragility"
+        "Wrote synthetic records and buildings. Next:\n"
+        f"riskmap fragility derive {folder / 'capacity'} --records {folder / 'records'} "
+        "--levels 0.1:2:0.05 --out out/fragility"
     )
 
 

@@ -13,10 +13,11 @@ __all__ = ["romania"]
 
 DATA = Path(__file__).with_name("data")
 MEASURES = ("PGA", "SA(0.2)", "SA(1.0)")
+MAP_CREDIT = "Towns: GeoNames (CC BY 4.0). Boundaries: Natural Earth."
 CREDIT = (
     "Curves computed from the inputs of ESHM20 (Danciu et al. 2021, doi:10.12686/a15, CC BY 4.0), "
     "with changes. They are not BIGSEES, not the official ESHM20 results, and not values for "
-    "design. Towns: GeoNames (CC BY 4.0). Boundaries: Natural Earth."
+    f"design. {MAP_CREDIT}"
 )
 # Labelled on the maps, in this order while there is room.
 CITIES = (

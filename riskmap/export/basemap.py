@@ -78,7 +78,7 @@ def draw_scale_bar(axes: Axes, region: Region) -> Bbox:
     length = km / region.projection.km / region.projection.squeeze
     lefts, bottoms = (
         (west + 0.04 * width, east - 0.04 * width - length),
-        (south + 0.035 * height, north - 0.07 * height),
+        (south + 0.035 * height, north - 0.08 * height),
     )
     x, y = min(
         ((x, y) for y in bottoms for x in lefts),

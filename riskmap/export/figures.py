@@ -93,7 +93,7 @@ def _plain_ticks(axes: Any) -> None:
         if axis.get_scale() == "log":
             low, high = sorted(axis.get_view_interval())
             axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e-0", "e-"))
-            axis.set_minor_formatter(lambda value, _, few=high < 30 * low: _minor(value, few))
+            axis.set_minor_formatter(lambda value, _, few=high < 80 * low: _minor(value, few))
 
 
 def _minor(value: float, wanted: bool) -> str:

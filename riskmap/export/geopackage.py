@@ -47,7 +47,7 @@ def write_geopackage(result: Result, layers: list[Layer], path: Path) -> None:
             driver="GPKG",
             geometry_type=layer.shape,
             dataset_options={"VERSION": "1.2"},
-            dataset_metadata=about,
+            layer_metadata=about,  # GDAL 3.6 copies a dataset's into a sidecar, which goes stale
             layer_options={"DESCRIPTION": f"{layer.title}. {about['CRITERIA']}. {result.credit}"},
         )
     with closing(sqlite3.connect(path)) as database, database:

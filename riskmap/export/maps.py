@@ -149,8 +149,10 @@ class Sheet:
         result, surfaces = self.result, self.result.surfaces
         region, counts = surfaces.region, result.solution.status_counts
         line = f"{region.used.sum():,} sites; {region.projection.name}."
+        if error := surfaces.errors.get(result.mapped[0].column):
+            line += f" Median leave-one-out error of the uniform-risk level: {error['median']:.1%}."
         if counts["extrapolated"]:
-            line += f" Values at {counts['extrapolated']:,} sites rest on extrapolated curves."
+            line += f" Sites that rest on extrapolated curves: {counts['extrapolated']:,}."
         gaps = (np.isnan(surfaces.padded[q.column][surfaces.mask]).any() for q in result.mapped)
         if region.mapped is not region.outline or any(gaps):
             line += " Grey: no value."

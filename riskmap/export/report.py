@@ -25,7 +25,7 @@ from riskmap.risk.solver import log_rates_at
 PAGE = Path(__file__).with_name("page")
 MOST_SITES = 20_000
 MOST_PIXELS = 1400
-SAMPLES = 60
+SAMPLES = 61  # twenty bands of three steps
 
 
 def write_report(result: Result, path: Path) -> None:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import geopandas
 
+from riskmap.datasets import MAP_CREDIT
 from riskmap.export.colours import Scale, scales
 from riskmap.risk.quantities import Quantity, measure_label
 from riskmap.risk.solution import Solution
@@ -36,7 +37,9 @@ class Result:
     @property
     def credit(self) -> str:
         """Where the curves come from."""
-        return credit_line(self.solution)
+        credit = credit_line(self.solution)
+        borrows = self.surfaces.region.is_romania and MAP_CREDIT not in credit
+        return f"{credit} {MAP_CREDIT}" if borrows else credit
 
     @property
     def warnings(self) -> list[str]:

@@ -10,21 +10,23 @@ from riskmap.risk.quantities import level_unit, measure_label
 from riskmap.risk.solution import Solution
 from riskmap.risk.solver import log_rates_at
 
+BANDS = 20
 COLOURS = {"uniform_hazard": "#0072b2", "uniform_risk": "#d55e00"}
 
 
 def log_ratios(solution: Solution, count: int) -> np.ndarray:
     """Return the values of ln(level / median capacity) over which to draw a site."""
     capacity = solution.criteria._capacity
-    reach = capacity.margin(min(1e-5, solution.criteria.fractile / 10))
-    return np.linspace(-max(min(reach, 6), 0.7), max(0.6 * min(reach, 6), 0.5), count)
+    reach = min(capacity.margin(1e-5), 6)
+    below = max(reach, 1.5 * capacity.margin(solution.criteria.fractile), 0.7)
+    return np.linspace(-min(below, 10), max(0.6 * reach, 0.5), count)
 
 
 def draw_site(solution: Solution, site: int, name: str, path: Path) -> None:
     """Draw the three charts of a solved site."""
     criteria, curve = solution.criteria, solution.curves._take([site])
     capacity, period = criteria._capacity, f"{criteria.return_period:.0f}"
-    x = np.log(solution["median_capacity"][site]) + log_ratios(solution, 240)
+    x = np.log(solution["median_capacity"][site]) + log_ratios(solution, 241)
     levels, rates = np.exp(x), np.exp(log_rates_at(curve, x[None])[0])
     middle, label = (x[1:] + x[:-1]) / 2, f"{measure_label(solution)} ({level_unit(solution)})"
     caption = [f"{name}. Criteria: {criteria}.", credit_line(solution)]
@@ -32,7 +34,7 @@ def draw_site(solution: Solution, site: int, name: str, path: Path) -> None:
         hazard.plot(levels, np.where(rates > 0, rates, np.nan), color="0.3")
         points, given = np.broadcast_arrays(curve.levels, curve.rates)
         shown = (points >= levels[0]) & (points <= levels[-1]) & (given > 0) & np.isfinite(given)
-        hazard.plot(points[shown], given[shown], "o", color="0.3", ms=2.5, label="Given points")
+        hazard.plot(points[shown], given[shown], "o", color="0.3", ms=2.5)
         for kind, colour in COLOURS.items():
             design = solution[f"{kind}_{period}"][site]
             text = f"{kind.replace('_', ' ').capitalize()}: {design:.3g}"
@@ -40,14 +42,13 @@ def draw_site(solution: Solution, site: int, name: str, path: Path) -> None:
             hazard.axvline(design, color=colour, linewidth=1, label=text)
             fragility.plot(levels, capacity.failure_probability(x - mu), color=colour)
             fragility.plot(design, criteria.fractile, "o", color=colour, ms=4)
-            density = -np.diff(rates) / np.diff(x) * capacity.failure_probability(middle - mu)
-            sources.plot(np.exp(middle), density, color=colour)
+            failures = -np.diff(rates) * capacity.failure_probability(middle - mu)
+            bands = failures.reshape(BANDS, -1).sum(axis=1)
+            sources.stairs(bands, levels[:: len(failures) // BANDS], color=colour, linewidth=1.3)
         hazard.set(title="Hazard curve", yscale="log", ylabel="Exceedances a year")
-        hazard.legend(loc="lower left")
+        fragility.legend(*hazard.get_legend_handles_labels(), loc="upper left")
         fragility.set(title="Fragility of each design", ylabel="Probability of failure")
-        sources.set(
-            title="Where the risk comes from", ylabel="Failures a year, per unit of ln level"
-        )
+        sources.set(title="Where the risk comes from", ylabel="Failures a year, by band of level")
         sources.ticklabel_format(axis="y", scilimits=(0, 0))
         for axes in (hazard, fragility, sources):
             axes.set(xscale="log", xlabel=label, xlim=(levels[0], levels[-1]))

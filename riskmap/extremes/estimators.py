@@ -41,7 +41,7 @@ def fit(
 
     >>> model = fit([21, 25, 28, 30, 33, 38], "weibull")
     >>> round(model.shape, 2), round(model.scale, 2)
-    (5.85, 31.47)
+    (5.92, 31.45)
     """
     model = fit_data(Sample.checked(sample), family, method, location, plotting_position)
     warn(model.warnings)

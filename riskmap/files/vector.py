@@ -93,7 +93,7 @@ def read_polygons(place: Any) -> geopandas.GeoDataFrame:
     frame = frame.drop(columns=frame.geometry.name).pipe(
         geopandas.GeoDataFrame, geometry=list(shapes), crs=frame.crs
     )
-    frame = frame[frame.geometry.notna() & ~frame.geometry.is_empty].reset_index(drop=True)
+    frame = frame[~frame.geometry.is_empty].reset_index(drop=True)
     if frame.empty:
         raise RiskmapError(
             f"{source}: has no polygons. Give a layer of areas, not points or lines."

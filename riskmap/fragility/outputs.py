@@ -107,10 +107,11 @@ def _draw_capacity(result: FragilitySet, name: str, buildings: list[Building], p
             on_curve = np.interp(points.sd, curve.sd, curve.sa)
             each.plot(points.sd, on_curve, "o", color="#0072b2", ms=2.5, label="Analysis points")
             each.set(xlabel="Sd (m)", ylabel="Sa (g)", xlim=0, ylim=(0, 1.15 * curve.sa.max()))
-            each.set_title(f"{curve.name[-26:]}, T = {points.whole.period:.2f} s", size=8)
+            title = curve.name.removeprefix(name).strip() or name
+            each.set_title(f"{title[: 60 // across]}: T = {points.whole.period:.2f} s", size=8)
         for each in axes[len(shown) :]:
             each.remove()
-        axes[0].legend(loc="lower right")
+        axes[0].legend(loc="best")
 
 
 def _draw_spectra(result: FragilitySet, records: Sequence[Record], path: Path) -> None:

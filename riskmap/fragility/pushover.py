@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,7 @@ class _Building:
     series: dict[str, np.ndarray] = field(default_factory=dict)
     floors: list[np.ndarray] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def add(
         self, kind: str, label: str, numbers: np.ndarray, path: Path, options: InputOptions
@@ -78,8 +79,6 @@ def read_capacity(
         buildings = _rmtk(path, rows, options)
     else:
         buildings = _plain(path, read_table(path, None, text.encoding, text.decimal), options)
-    if len({building.values.get("weight") for building in buildings}) > 1:
-        buildings[0].values["note"] = f"{path}: its weights are unused; each building counts once."
     return [_spectral(building, path, options) for building in buildings]
 
 
@@ -108,7 +107,14 @@ def _factor(kind: str, label: str, path: Path, options: InputOptions) -> float:
 def _rmtk(path: Path, rows: list[Row], options: InputOptions) -> list[_Building]:
     """Read curves by position, since real files repeat their labels."""
     buildings: list[_Building] = []
-    properties = {}
+    properties, notes = {}, []
+    if options.length_unit is None:
+        options = replace(options, length_unit="m")
+        if any(
+            _kind(row[0]) in ("floor", "roof", "sd") and not cells.split_unit(row[0])[1]
+            for _, row in rows
+        ):
+            notes.append(f"{path}: displacements without a unit are read as m, as RMTK has them.")
     for line, (label, *rest) in rows:
         name, kind = RMTK_VALUES.get(cells.key(label)), _kind(label)
         if not name and not kind:
@@ -135,6 +141,9 @@ def _rmtk(path: Path, rows: list[Row], options: InputOptions) -> list[_Building]
             buildings[-1].add(kind, label, values, path, options)
     if not buildings:
         raise RiskmapError(f"{path}: has no curves. Add rows such as 'Vb1 [kN]' and 'droof1 [m]'.")
+    if len(set(properties.get("weight", ()))) > 1:
+        notes.append(f"{path}: its weights are unused; each building counts once.")
+    buildings[0].notes = notes
     for name, values in properties.items():
         if len(values) not in (0, 1, len(buildings)):
             raise RiskmapError(
@@ -172,7 +181,7 @@ def _plain(path: Path, table: Table, options: InputOptions) -> list[_Building]:
 
 def _spectral(building: _Building, path: Path, options: InputOptions) -> CapacityCurve:
     series, where = dict(building.series), f"{path}, curve {building.name!r}"
-    warnings = [building.values["note"]] if "note" in building.values else []
+    warnings = list(building.notes)
     if building.floors:
         series.setdefault("roof", building.floors[-1])
     if len({len(values) for values in (*series.values(), *building.floors)}) > 1:

@@ -12,7 +12,14 @@ from riskmap.compiled import helper, inline, kernel
 from riskmap.risk import lognormal, quadrature
 from riskmap.risk.quadrature import Shape
 from riskmap.risk.segments import SLOPE, beyond_ends, load, log_level, log_rate
-from riskmap.risk.status import DIVERGENT, EXTRAPOLATED, MOST_EXTRAPOLATED, OK, ZERO_HAZARD
+from riskmap.risk.status import (
+    DIVERGENT,
+    EXTRAPOLATED,
+    MOST_EXTRAPOLATED,
+    OK,
+    UNUSABLE,
+    ZERO_HAZARD,
+)
 
 # Rows of the result. The first five stand again, from COMPANION, for the companion period.
 HAZARD, RISK, COEFFICIENT, PERIOD, FAILURE, MEDIAN, HAZARD_SLOPE, SHARE, COMPANION = range(9)
@@ -116,7 +123,8 @@ def solve_sites(
         if status == OK:
             hazard = log_level(work, count, -log_period)
             mu, share, failure = _find_median(work, count, hazard + margin, log_target, beta, shape)
-            status = OK if abs(mu) < 700 else DIVERGENT
+            # A last slope so nearly flat that a level overflows is no falling segment.
+            status = OK if abs(mu) < 700 and hazard < 700 else UNUSABLE
         if status != OK:
             for row in range(len(out)):
                 is_level = row % COMPANION <= RISK or row == MEDIAN

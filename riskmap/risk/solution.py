@@ -15,12 +15,13 @@ from riskmap.risk.criteria import Criteria
 if TYPE_CHECKING:
     import pandas as pd
 
+FAR_BEYOND = 10
 REASONS = {
-    "low_hazard": "have curves that start below the reference rate or the target, and no values",
-    "unusable": "have no values: their curves rise, never fall, or have under two usable points",
-    "divergent": "have no values, because the risk integral diverges: toward level zero the "
-    "hazard grows at least as fast as the capacity's lower tail falls. Extend the curves to "
-    "lower levels, or choose a narrower capacity",
+    "low_hazard": "their curves start below the reference rate or the target",
+    "unusable": "their curves rise, never fall, or have under two usable points",
+    "divergent": "the risk integral diverges, because toward level zero the hazard grows at least "
+    "as fast as the capacity's lower tail falls. Extend the curves to lower levels, or choose a "
+    "narrower capacity",
 }
 
 
@@ -82,7 +83,8 @@ class Solution:
     def warnings(self) -> list[str]:
         """What is doubtful in the curves and in the results."""
         shares = self._values["extrapolated_share"]
-        return [*self.curves.warnings, *status_warnings(self.status_counts, share_counts(shares))]
+        notes = status_warnings(self.status_counts, share_counts(shares), self._far_beyond())
+        return [*self.curves.warnings, *notes]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the sites, their extra columns and every result."""
@@ -94,6 +96,13 @@ class Solution:
         columns |= {name: arrays.from_numbers(values) for name, values in self._values.items()}
         columns["status"] = arrays.from_texts(status.NAMES).take(arrays.from_numbers(self._codes))
         return arrays.table(columns)
+
+    def _far_beyond(self) -> int:
+        """Count the sites whose level is far above all that their curve gives."""
+        highest = np.fmax.reduce(self.curves.levels, axis=-1)
+        period = f"{self.criteria.return_period:.0f}"
+        level = np.fmax(self[f"uniform_hazard_{period}"], self[f"uniform_risk_{period}"])
+        return int((level > FAR_BEYOND * highest).sum())
 
     def _with(self, values: Mapping[str, np.ndarray]) -> "Solution":
         return Solution(self.curves, self.criteria, {**self._values, **values}, self._codes)
@@ -111,7 +120,7 @@ def share_counts(shares: np.ndarray) -> np.ndarray:
     return np.bincount(np.rint(100 * shares[~np.isnan(shares)]).astype(int), minlength=101)
 
 
-def status_warnings(counts: Mapping[str, int], shares: np.ndarray) -> list[str]:
+def status_warnings(counts: Mapping[str, int], shares: np.ndarray, far: int) -> list[str]:
     """Say how much rests on extrapolation, and why sites are empty."""
     total, warnings = sum(counts.values()), []
     if counts["extrapolated"]:
@@ -122,7 +131,14 @@ def status_warnings(counts: Mapping[str, int], shares: np.ndarray) -> list[str]:
             f"curve's ends. Over all solved sites, that part of the risk is a median {median}%, "
             f"and at most {np.flatnonzero(shares)[-1]}%. Longer curves would settle it."
         )
+    if far:
+        warnings.append(
+            f"At {far:,} of them, a level is over {FAR_BEYOND} times the highest on the curve, and "
+            "has no physical meaning. Compute those curves to higher levels."
+        )
     for name, reason in REASONS.items():
         if counts[name]:
-            warnings.append(f"{counts[name]:,} of {total:,} sites are {name}, and {reason}.")
+            warnings.append(
+                f"{counts[name]:,} of {total:,} sites are {name}, with no values: {reason}."
+            )
     return warnings

@@ -32,7 +32,7 @@ def solve(curves: HazardCurves, criteria: Criteria | None = None) -> Solution:
     >>> curves = HazardCurves([0.1, 1.0], [1e-2, 1e-5])
     >>> solution = solve(curves, Criteria.preset("asce7"))
     >>> print(solution["uniform_hazard_2475"].round(4), solution["risk_coefficient_2475"].round(4))
-    [0.2914] [1.0039]
+    [0.2914] [1.0038]
     """
     criteria = Criteria.preset() if criteria is None else criteria
     if not isinstance(curves, HazardCurves) or not isinstance(criteria, Criteria):

@@ -57,6 +57,7 @@ class StoredAtlas:
     def __init__(self, folder: Path, part: dict[str, Any]) -> None:
         self._folder, self._part = folder / part["folder"], part
         [curves] = read_file(self._folder / "curves.parquet", ReadOptions())
+        curves.credit = part["credit"]
         self.solution = solve(curves, Criteria(**part["criteria"]))
         self.labels = {q.column: q.label for q in quantities(self.solution)} | part["maps"]
 

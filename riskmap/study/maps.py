@@ -142,7 +142,8 @@ def _write(study: Study, criteria: Criteria, pending: Iterator[Solved], overwrit
             write_spectra(solutions, folder)
         repeat = _repeatable(study, criteria, record).text(as_path(study.out), folder)
         (folder / FILE_NAME).write_text(repeat, encoding="utf-8", errors="replace")
-    warn(warning for part in record["measures"] for warning in part["warnings"])
+    for part in record["measures"]:
+        warn(f"{part['imt']}: " * (len(solutions) > 1) + text for text in part["warnings"])
     return Run(as_path(study.out), solutions, record)
 
 

@@ -38,6 +38,7 @@ class Tally:
     criteria: Criteria
     counts: Counter = field(default_factory=Counter)
     shares: np.ndarray = field(default_factory=lambda: np.zeros(101, int))
+    far: int = 0
     notes: dict[str, None] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -48,13 +49,14 @@ class Tally:
         """Count a block in."""
         self.counts.update(solution.status_counts)
         self.shares += share_counts(solution["extrapolated_share"])
+        self.far += solution._far_beyond()
         if len(self.notes) < MOST_WARNINGS:
             self.notes |= dict.fromkeys(solution.curves.warnings)
 
     @property
     def warnings(self) -> list[str]:
         """As `Solution.warnings`, over all blocks."""
-        return [*self.notes, *status_warnings(self.counts, self.shares)]
+        return [*self.notes, *status_warnings(self.counts, self.shares, self.far)]
 
 
 def solved_tables(study: Study, tallies: list[Tally]) -> Iterator[pa.Table]:

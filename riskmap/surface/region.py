@@ -21,7 +21,8 @@ from riskmap.surface.spacing import Lattice, Spacing, covered, find_lattice, gro
 
 ROMANIA = {"crs": "EPSG:3844", "resolution": "1km"}
 USUAL_CELLS = 2e6  # the most that a default resolution gives
-WIDEST_MARGIN_KM = 50  # around scattered sites, where there is no boundary
+# With no boundary: the most that is mapped around scattered sites, and between them.
+WIDEST_MARGIN_KM, WIDEST_GAP_KM = 50, 600
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,8 @@ def _ground(
     options: MapOptions,
 ) -> tuple[Any, Any]:
     """Return the outline, and the part of it that is near enough to the sites."""
-    ground = covered(points, spacing)
+    is_bounded = spacing.even or parts is not None
+    ground = covered(points, spacing, math.inf if is_bounded else WIDEST_GAP_KM / projection.km)
 
     def within(margin: float) -> Any:
         area = grown(ground, margin, spacing, square=lattice is not None)

@@ -71,14 +71,14 @@ def isolated(points: np.ndarray, spacing: Spacing) -> np.ndarray:
     return far & (far.mean() <= 0.02)
 
 
-def covered(points: np.ndarray, spacing: Spacing) -> shapely.Geometry:
+def covered(points: np.ndarray, spacing: Spacing, longest: float) -> shapely.Geometry:
     """Return the triangles between neighbouring sites, with any sites that belong to none."""
     if is_flat(points):
         return shapely.multipoints(points)
     triangles = Delaunay(points - points.mean(axis=0)).simplices
     corners = points[triangles]
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    triangles = triangles[edges.max(axis=1) <= LONGEST_EDGE * spacing.wide]
+    triangles = triangles[edges.max(axis=1) <= min(LONGEST_EDGE * spacing.wide, longest)]
     # The outline is the edges that belong to one triangle only.
     pairs = np.sort(np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2))
     codes, counts = np.unique(pairs.astype(np.int64) @ [len(points), 1], return_counts=True)
@@ -94,7 +94,7 @@ def grown(
     """Widen the covered ground, and fill holes too small to be real gaps in the data."""
     style = {"join_style": "mitre", "cap_style": "square", "mitre_limit": 1.5} if square else {}
     area = shapely.union_all(shapely.buffer(shapely.get_parts(ground), margin, **style))
-    smallest = (LONGEST_EDGE * spacing.wide) ** 2
+    smallest = (2 * LONGEST_EDGE * min(margin, spacing.wide / 2)) ** 2
     filled = [
         shapely.Polygon(p.exterior, [r for r in p.interiors if shapely.Polygon(r).area > smallest])
         for p in shapely.get_parts(area)

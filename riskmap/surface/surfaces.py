@@ -23,6 +23,7 @@ METHODS = {
     "idw": neighbours.inverse_distance,
 }
 METHOD_NAMES = {"spline": "thin-plate spline", "linear": "linear", "idw": "inverse distance"}
+COARSE = 0.15  # a leave-one-out RMS error above this gets a warning
 MOST_VALUES = 1e9  # cells times maps, which are all held at once
 
 
@@ -64,6 +65,13 @@ class Surfaces:
         rasters, errors = self.interpolate(direct)
         self.padded |= rasters
         self.errors |= errors
+        if mapped and (error := errors.get(mapped[0].column)) and error["rms"] > COARSE:
+            self.warnings.append(
+                f"The sites are too sparse to show how the hazard varies between them: left out, "
+                f"a site is missed by a median {error['median']:.0%}, and at worst "
+                f"{min(error['max'], 10):.0%}{' or more' * (error['max'] > 10)}. Trust the maps "
+                "near the sites only."
+            )
         for quantity in mapped:
             if quantity.derive:
                 with np.errstate(divide="ignore", invalid="ignore"):

@@ -116,16 +116,17 @@
         { ...style, x: at, y: data.ratios.map((ratio) => failureChance(ratio - shift)) },
         { x: [design], y: [data.fractile], mode: "markers", marker: { color, size: 8 }, showlegend: false, name: title },
       );
+      const failures = curve.slice(1).map((rate, i) => (curve[i] - rate) * failureChance(data.ratios[i] + step / 2 - shift));
+      const edges = at.filter((_, i) => i % 3 === 0);
       traces.sources.push({
-        ...style, fill: "tozeroy", fillcolor: `${color}22`,
-        x: at.slice(1).map((level) => level * Math.exp(-step / 2)),
-        y: curve.slice(1).map((rate, i) => ((curve[i] - rate) / step) * failureChance(data.ratios[i] + step / 2 - shift)),
+        ...style, line: { color, shape: "hv" }, fill: "tozeroy", fillcolor: `${color}22`,
+        x: edges, y: edges.map((_, band) => failures.slice(3 * band, 3 * band + 3).reduce((a, b) => a + b, 0)),
       });
     }
     const charts = [
       ["hazard", "Hazard curve", "Exceedances a year", "log"],
       ["fragility", "Fragility of each design", "Probability of failure", "linear"],
-      ["sources", "Where the risk comes from", "Failures a year, per unit of ln level", "linear"],
+      ["sources", "Where the risk comes from", "Failures a year, by band of level", "linear"],
     ];
     for (const [id, title, label, type] of charts) {
       Plotly.react(id, traces[id], {
