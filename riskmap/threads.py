@@ -25,7 +25,10 @@ def thread_count() -> int:
 
 
 def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int | None = None,
+    ahead: int = 1,
 ) -> Iterator[Result]:
     """Yield ``work(item)`` in order, holding only a few results at a time."""
     threads = threads or thread_count()
@@ -36,7 +39,7 @@ def in_order(
         pending: deque[Future[Result]] = deque()
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > threads + 1:
+            if len(pending) > threads + ahead:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

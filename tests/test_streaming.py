@@ -22,7 +22,7 @@ def lines():
 
 
 def streamed(monkeypatch):
-    monkeypatch.setattr(tables, "STREAM_ABOVE", 0)
+    monkeypatch.setattr("riskmap.hazard.stream.STREAM_ABOVE", 0)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 70_000)
     monkeypatch.setattr(tables, "load_measures", None)  # reading it whole would now fail
 

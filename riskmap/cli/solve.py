@@ -25,13 +25,17 @@ def command(source: str | None, out: str | None, overwrite: bool, **options: Any
     from riskmap.errors import RiskmapError
     from riskmap.files.text import as_path
     from riskmap.files.writing import replacing, table_format, write_tables
-    from riskmap.risk.solution import count_line
+    from riskmap.hazard.stream import Stream
     from riskmap.study.config import Study
-    from riskmap.study.tables import Tally, solved_tables
 
     study = Study.of(source, None, options)
+    stream = Stream.of(study.source, study.group(ReadOptions))
+    # Numba takes a second to load, and the stream is already parsing on other threads.
+    from riskmap.risk.solution import count_line
+    from riskmap.study.tables import Tally, solved_tables
+
     tallies: list[Tally] = []
-    tables = solved_tables(study, tallies)
+    tables = solved_tables(study, stream, tallies)
     if out is None:
         print_tables(tables)
     else:

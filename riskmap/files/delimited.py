@@ -21,6 +21,7 @@ from riskmap.files.text import decode, marked_encoding, read_bytes, read_text
 SPACES = " "
 BLOCK_BYTES = 8 * 1024**2
 HEAD_BYTES = 1024**2
+CACHE_BYTES = 512 * 1024  # Arrow is twice as fast on pieces that stay in the cache
 FAST_BYTES = 50_000  # Arrow parses blocks above this size, if they are regular
 
 
@@ -80,14 +81,18 @@ class Dialect:
             parsed = pyarrow.csv.read_csv(
                 pa.py_buffer(block.data),
                 pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(block.data) + 1
+                    column_names=names, use_threads=False, block_size=CACHE_BYTES
                 ),
-                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.separator,
+                    ignore_empty_lines=False,
+                    newlines_in_values=b'"' in block.data,
+                ),
                 pyarrow.csv.ConvertOptions(column_types=kinds, null_values=[""]),
             )
         except pa.ArrowInvalid:
             return self._parse_regular(block, ()) if numeric else None
-        columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in parsed.columns]
+        columns = [column.combine_chunks() for column in parsed.columns]
         first = columns[0]
         odd = r"(?i)^\s*(#|$|(totals?|sum)\s*$)"
         if first.null_count or (
