@@ -298,12 +298,22 @@ def test_folders_give_maps_and_spectra(zipped):
         ("# riskmap_format='2'\nrate-0.1,rate-0.2\n0.5,0.1\n", {}, "Upgrade"),
         ("level,rate\n0.1,0.1\n0.2,0.01\n0.1,0.2\n0.2,0.02\n", {}, "given twice"),
         ("town,people,area\nA,5,6\nB,7,8\n", {}, "no hazard curves|does not say what"),
+        ("level,rate\n#DIV/0!,0.1\n0.2,0.01\n0.4,0.001\n", {}, "row 2, column 'level'"),
+        ("lon,lat,#REF!,0.1,1\n1,2,0.1,0.01,1e-6\n", {}, "names no point"),
         ("", {}, "empty"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(text, options, words):
     with pytest.raises(RiskmapError, match=rf"(?s)bad\.csv.*({words})"):
         riskmap.read_curves(write("bad.csv", text), **options)
+
+
+def test_gaps_in_the_first_row_and_names_in_another_case():
+    text = "name,lon,lat,pga,rp\nIasi,27,47,n/a,50\nIASI,27,47,0.1,475\nIasi,27,47,0.2,2 475\n"
+    assert solved(write("a.csv", text))["uniform_hazard_2475"].tolist() == pytest.approx([0.2])
+    text = "level,rate\nn/a,0.1\n0.1,0.01\n1,1e-4\n"
+    table = solved(write("b.csv", text), "--return-period", 1000)
+    assert table["uniform_hazard_1000"][0] == pytest.approx(0.1**0.5)
 
 
 def test_too_many_levels_are_refused():

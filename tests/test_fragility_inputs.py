@@ -138,6 +138,7 @@ def test_pushover_formats(text):
         (SPECTRAL.replace("cm", "m").replace("m/s2", "mg"), "Check the units"),
         (RMTK.replace(",250", ""), "differ in length"),
         (RMTK.replace("300", "x"), "row 9, column 3"),
+        (RMTK.replace("200,300,250", '"1,050.5","1,228",900.5'), "row 9, column 3.*--decimal"),
         ("a,b\n1,2\n", "no pushover curve"),
     ],
 )

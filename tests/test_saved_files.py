@@ -74,6 +74,12 @@ def test_code_pages_are_told_apart_with_a_warning(names, encoding):
     assert "--encoding" in curves.warnings[0]
 
 
+def test_other_scripts_need_their_encoding_named():
+    path = write("a.csv", "name,rate-1,rate-2\nКишинёв,0.1,0.01\n", "cp1251")
+    assert "--encoding" in command("solve", path, fails=True).output
+    assert solved(path, "--encoding", "cp1251")["name"][0] == "Кишинёв"
+
+
 def test_formulas_stay_text_and_results_are_not_hidden():
     text = "name,status,depth,rate-0.1,rate-1\n=1+1,@old,-4.5,0.1,1e-6\n"
     row = solved(write("a.csv", text)).iloc[0]

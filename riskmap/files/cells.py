@@ -7,6 +7,10 @@ MISSING = frozenset(
     ["", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>"]
 )
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
+# Thousands that cannot be mistaken: 1,234.5, 1.234,5 and 1 234.
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,. ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)", re.IGNORECASE)
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f\ufeff\ufffe\uffff]")
 _UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]\s*", re.DOTALL)
 FORMULA_STARTS = "=+-@\t\r"
@@ -22,13 +26,20 @@ def number(cell: str) -> float | None:
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     cell = cell.strip()
     if not _NUMBER.fullmatch(cell):
-        return None
+        if not (match := _GROUPED.fullmatch(cell)):
+            return None
+        cell = cell.replace(match[1], "")
     return float(cell.replace(",", ".").lower().replace("d", "e"))
 
 
 def is_missing(cell: str) -> bool:
     """Tell whether a cell marks a missing value."""
     return cell.strip().lower() in MISSING
+
+
+def is_error(cell: str) -> bool:
+    """Tell whether a cell holds a spreadsheet's error, such as ``#DIV/0!``."""
+    return bool(_ERROR.fullmatch(cell.strip()))
 
 
 def clean(cell: str) -> str:
@@ -43,7 +54,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     >>> split_unit("SA(1.0) [g]"), split_unit("SA(1.0)")
     (('SA(1.0)', 'g'), ('SA(1.0)', None))
     """
-    match = _UNIT.fullmatch(heading)
+    match = _UNIT.fullmatch(heading.translate(_BRACKETS))
     if not match or number(match[2].rstrip("sS ")) is not None:
         return heading.strip(), None
     return match[1].strip(), match[2].strip()

@@ -192,7 +192,9 @@ def _separator(text: str, decimal: str | None) -> str:
         numbers = sum(cells.number(cell) is not None for row in rows for cell in row)
         if separator == "," and decimal == "," and '"' not in "".join(lines):
             return 0, 0
-        return numbers, sum(len(row) > 1 for row in rows) if separator != SPACES else 0
+        if separator == SPACES:  # names and headings have spaces too, so these count for less
+            return 2 * numbers // 3, 0
+        return numbers, sum(len(row) > 1 for row in rows)
 
     scores = {separator: score(separator) for separator in ("\t", ";", "|", ",", SPACES)}
     best = max(scores, key=lambda separator: scores[separator])

@@ -36,7 +36,8 @@ class Layout:
 def is_blank(row: Sequence[str]) -> bool:
     """Tell whether a row holds no data: it is empty, a comment or a code fence."""
     text = "".join(row).strip()
-    return not text or (text.startswith(("#", "```")) and _count_numbers(row[1:]) < 2)
+    is_remark = text.startswith(("#", "```")) and not any(map(cells.is_error, row))
+    return not text or (is_remark and _count_numbers(row[1:]) < 2)
 
 
 def find_layout(rows: Sequence[Row], source: str) -> Layout:
@@ -64,7 +65,7 @@ def find_layout(rows: Sequence[Row], source: str) -> Layout:
     if below is not None and _is_units(head[below]):
         first = below + 1
         for index, unit in enumerate(head[below][: len(headings)]):
-            if unit.strip("[]()- "):
+            if unit.strip("[]()- ") and not cells.split_unit(headings[index])[1]:
                 headings[index] += f" [{unit.strip('[]()')}]"
     if len(headings) > MOST_COLUMNS:
         raise RiskmapError(f"{source}: has over {MOST_COLUMNS:,} columns. Keep fewer of them.")
@@ -105,16 +106,17 @@ def _heading_row(
 ) -> int | None:
     """Given the first row with numbers, return it or the row above that names its columns."""
     words = [cell for cell in head[start] if cells.number(cell) is None and cell]
-    if any(cells.key(word) in HEADING_WORDS for word in words):
+    below = [cells.key(cell) for index in content if index > start for cell in head[index]]
+    if any(cells.key(word) in HEADING_WORDS and cells.key(word) not in below for word in words):
         return start
     above = [index for index in content if index < start and filled[index] > 0.6 * filled[start]]
     if above:
-        # A data row with many gaps has few numbers, and may stand between the headings and here.
-        full = [index for index in above if filled[index] >= min(filled[i] for i in above[-1:])]
-        named = [i for i in full if any(cells.key(cell) in HEADING_WORDS for cell in head[i])]
-        if named:
-            return named[-1]
-        return above[-2] if len(above) > 1 and _is_units(head[above[-1]]) else above[-1]
+        # Rows of data with gaps have few numbers, and may stand between the headings and here.
+        named = [i for i in above if any(cells.key(cell) in HEADING_WORDS for cell in head[i])]
+        worded = [i for i in above if not _count_numbers(head[i]) and not _is_gaps(head[i])]
+        if len(worded) > 1 and _is_units(head[worded[-1]]):
+            worded.pop()
+        return max(named[-1:] + worded[-1:] or above[-1:])
     if start and start - 1 not in content:  # the headings as a comment
         comment = head[start - 1]
         if comment[:1] == ["#"] and len(comment) > len(head[start]):
@@ -122,7 +124,11 @@ def _heading_row(
         if sum(map(bool, comment)) == len(head[start]) > 1 and "=" not in "".join(comment):
             return start - 1
     unnamed_corner = not head[start][0] and all(head[i][0] for i in content if i > start)
-    return start if unnamed_corner or not all(map(cells.is_missing, words)) else None
+    return start if unnamed_corner or not _is_gaps(words) else None
+
+
+def _is_gaps(row: Sequence[str]) -> bool:
+    return all(cells.is_missing(cell) or cells.is_error(cell) for cell in row)
 
 
 def _is_units(row: Sequence[str]) -> bool:

@@ -117,7 +117,7 @@ class Table:
             return self.decimal == ","
         for column in self.columns:
             texts = [] if arrays.is_numeric(column) else arrays.to_texts(column[:200])
-            texts = [text.strip() for text in texts if "," in text]
+            texts = [text.strip() for text in texts if _ends_in(",", text)]
             if all(cells.number(text) is not None for text in texts) and any(
                 not re.fullmatch(_GROUPED % ",", text) for text in texts
             ):
@@ -128,11 +128,13 @@ class Table:
         texts = [text.strip() for text in arrays.to_texts(self.columns[column])]
         foreign = "." if self._writes_commas else ","
         grouped = re.compile(_GROUPED % re.escape(foreign))
-        marked = [text for text in texts if foreign in text and cells.number(text) is not None]
+        marked = [
+            text for text in texts if _ends_in(foreign, text) and cells.number(text) is not None
+        ]
         doubtful = all(grouped.fullmatch(text) for text in marked)
         values = np.full(len(texts), np.nan)
         for row, text in enumerate(texts):
-            if self.decimal and foreign in text and grouped.match(text):
+            if self.decimal and grouped.fullmatch(text):
                 text = text.replace(foreign, "")
             elif doubtful and grouped.fullmatch(text):
                 self.fail(
@@ -148,3 +150,8 @@ class Table:
             elif not cells.is_missing(text):
                 self.fail(row, column, f"{text[:40]!r} is not a number. Correct it, or empty it.")
         return values
+
+
+def _ends_in(mark: str, text: str) -> bool:
+    """Tell whether this mark, once only, is the last of a number's points and commas."""
+    return text.count(mark) == 1 and text.rfind(mark) == max(text.rfind("."), text.rfind(","))

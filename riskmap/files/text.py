@@ -25,6 +25,7 @@ ALPHABETS = {
     "cp1250": ["ăâîşţ", "áéíóöőúüű", "ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "čćđšž",
                "ăâîşţáéíóöőúüű"],
 }  # fmt: skip
+SIGNS = "°²µ§’“”–—"
 UNLIKELY = re.compile(r"ã[^oes\W]|õ[^e]|\wþ|[ºª³¹]\w|\w{2}[ºª³¹]|ø[ií]|ăo\b|ńa\b|ńo")
 
 
@@ -128,25 +129,23 @@ def plain_name(text: str, taken: Any = (), most: int = 60) -> str:
 
 
 def _legacy_encoding(data: bytes) -> str | None:
-    """Guess a code page from the words outside ASCII; None for UTF-8 with stray bytes."""
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", data[:4_000_000] + data[-1_000_000:])
+    """Tell Windows-1250 from Latin-1 by the words outside ASCII; None if it is neither."""
+    start = re.search(rb"[\x80-\xff]", data)
+    first = max(start.start() - 30, 0) if start else 0
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", data[first : first + 4_000_000])
     odd = [word for word in dict.fromkeys(words) if not word.isascii()][:3000]
-    if any(word.decode("utf-8", "ignore").encode() == word for word in odd):
-        return None
     sample, scores = b" ".join(odd), {}
-    if sum(byte > 127 for byte in sample) < 0.6 * len(sample) or len(sample) < 8:
-        for name, alphabets in ALPHABETS.items():
-            if _decodes(data, name):
-                text = sample.decode(name).lower()
-                letters = [char for char in text if not char.isascii() and char not in "°²µ§"]
-                misses = min(sum(char not in known for char in letters) for known in alphabets)
-                scores[name] = misses + len(UNLIKELY.findall(text))
-    if scores:
-        return min(scores, key=lambda name: scores[name])
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample).best()
-    return best.encoding if best and _decodes(data, best.encoding) else None
+    high = sum(byte > 127 for byte in sample)
+    has_utf8 = any(word.decode("utf-8", "ignore").encode() == word for word in odd)
+    if has_utf8 or high > max(0.6 * len(sample), 3):  # stray bytes, or another script
+        return None
+    for name, alphabets in ALPHABETS.items():
+        if _decodes(data, name):
+            text = sample.decode(name).lower()
+            letters = [char for char in text if not char.isascii() and char not in SIGNS]
+            misses = min(sum(char not in known for char in letters) for known in alphabets)
+            scores[name] = misses + len(UNLIKELY.findall(text))
+    return min(scores, key=lambda name: scores[name], default=None)
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

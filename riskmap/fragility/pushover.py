@@ -3,13 +3,14 @@
 import math
 import re
 from dataclasses import dataclass, field, replace
+from itertools import dropwhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from riskmap.errors import RiskmapError, between, some
-from riskmap.files import cells
+from riskmap.files import arrays, cells
 from riskmap.files.layout import Row
 from riskmap.files.table import Table
 from riskmap.files.tables import read_cells, read_table
@@ -76,7 +77,7 @@ def read_capacity(
     options, text = options or InputOptions(), text or TextOptions()
     rows = [row for row in read_cells(path, text.encoding, text.decimal) if "".join(row[1]).strip()]
     if any(cells.key(row[0]) in ("vbdroof", "vbdfloor", "sdsa") for _, row in rows[:20]):
-        buildings = _rmtk(path, rows, options)
+        buildings = _rmtk(path, rows, options, text.decimal)
     else:
         buildings = _plain(path, read_table(path, None, text.encoding, text.decimal), options)
     return [_spectral(building, path, options) for building in buildings]
@@ -104,7 +105,27 @@ def _factor(kind: str, label: str, path: Path, options: InputOptions) -> float:
     return table[unit]
 
 
-def _rmtk(path: Path, rows: list[Row], options: InputOptions) -> list[_Building]:
+def _across(rows: list[Row], path: Path, decimal: str | None) -> list[tuple[str, np.ndarray]]:
+    """Return each row's label and numbers, by reading the rows as a table's columns."""
+    texts = [list(dropwhile(lambda cell: not cell.strip(), row[:0:-1]))[::-1] for _, row in rows]
+    labels, width = [row[0] for _, row in rows], max(map(len, texts), default=0)
+    table = _Sideways(
+        str(path), labels, list(map(arrays.from_texts, texts)), np.arange(width), decimal=decimal
+    )
+    table.lines = [line for line, _ in rows]
+    return [(label, table.complete(index)) for index, label in enumerate(labels)]
+
+
+class _Sideways(Table):
+    lines: list[int]
+
+    def fail(self, row: int, column: int, problem: str) -> NoReturn:
+        raise RiskmapError(f"{self.source}, row {self.lines[column]}, column {row + 2}: {problem}")
+
+
+def _rmtk(
+    path: Path, rows: list[Row], options: InputOptions, decimal: str | None
+) -> list[_Building]:
     """Read curves by position, since real files repeat their labels."""
     buildings: list[_Building] = []
     properties, notes = {}, []
@@ -115,24 +136,13 @@ def _rmtk(path: Path, rows: list[Row], options: InputOptions) -> list[_Building]
             for _, row in rows
         ):
             notes.append(f"{path}: displacements without a unit are read as m, as RMTK has them.")
-    for line, (label, *rest) in rows:
+    known = [row for row in rows if cells.key(row[1][0]) in RMTK_VALUES or _kind(row[1][0])]
+    for label, values in _across(known, path, decimal):
         name, kind = RMTK_VALUES.get(cells.key(label)), _kind(label)
-        if not name and not kind:
-            continue
-        while rest and not rest[-1].strip():
-            rest.pop()
-        numbers = [cells.number(cell) for cell in rest]
-        if None in numbers:
-            column = numbers.index(None)
-            raise RiskmapError(
-                f"{path}, row {line}, column {column + 2}: {rest[column]!r} is not a number."
-                " Correct it."
-            )
-        values = np.array(numbers, float)
         if name in ("height", "ground", "regular"):
-            values *= _factor("roof", label, path, options)
+            values = values * _factor("roof", label, path, options)
         elif name == "mass" and (cells.split_unit(label)[1] or "").lower() == "kg":
-            values /= 1000
+            values = values / 1000
         if name:
             properties[name] = values
         elif kind:

@@ -1,6 +1,7 @@
 """Tables with a row for each site and point, of which one site's two columns are the simplest."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,6 +10,7 @@ from riskmap.errors import RiskmapError, some
 from riskmap.files import cells
 from riskmap.files.places import PlaceColumns
 from riskmap.files.table import Table
+from riskmap.files.text import fold
 from riskmap.hazard import rounding
 from riskmap.hazard.curves import MOST_LEVELS, HazardCurves
 from riskmap.hazard.meaning import Meaning, NotCurves
@@ -52,7 +54,10 @@ def read_long(table: Table, options: ReadOptions) -> list[HazardCurves]:
 def site_numbers(table: Table, places: PlaceColumns) -> np.ndarray:
     """Number each row's site, in order of first appearance."""
     keys: list = [table.numbers(i).astype(str) for i in (places.x, places.y) if i is not None]
-    keys += [table.texts(i) for i in (places.name, table.find(IDS)) if i is not None]
+    if places.name is not None:  # at one place, a name in another case is the same site
+        keys.append(list(map(cache(fold) if keys else str, table.texts(places.name))))
+    if (column := table.find(IDS)) is not None:
+        keys.append(table.texts(column))
     if not keys and (column := table.find(["id"])) is not None:
         ids = table.texts(column)
         keys = [ids] if len(set(ids)) < len(ids) else []
@@ -70,12 +75,12 @@ def by_site(sites: np.ndarray, values: np.ndarray, order_by: np.ndarray) -> np.n
 
 
 def site_columns(table: Table, sites: np.ndarray, places: PlaceColumns, skip: set) -> dict:
-    """Return the extra columns that are constant within each site."""
+    """Return the name, and the extra columns that are constant within each site."""
     first = np.unique(sites, return_index=True)[1]
     return {
         heading: column.take(first)
         for heading, column in places.carried(table, skip).items()
-        if pc.all(pc.equal(column, column.take(first[sites]))).as_py()
+        if heading == "name" or pc.all(pc.equal(column, column.take(first[sites]))).as_py()
     }
 
 

@@ -115,13 +115,16 @@ def _points(table: Table, options: ReadOptions, places: PlaceColumns) -> list[Po
     # Headings that say what their cells hold outrank the rest, which are then extra columns.
     marked = [p for p in points if p.axis == "level" and p.holds]
     points = marked if len(marked) > 1 else points
-    if len(points) > 1:
-        taken = {point.column for point in points}
-        for index, text in free:
-            if index not in taken and re.match(r"(?i)(poe|rate)-[\d.]", text):
-                raise RiskmapError(
-                    f"{table.source}: the heading {text!r} has no readable level. Correct it."
-                )
+    taken = {point.column for point in points}
+    for index, text in free if len(points) > 1 else []:
+        # A damaged heading must not quietly turn a point into an extra column.
+        broken = cells.is_error(text) or re.fullmatch(r"(?i)-?inf(inity)?|nan|n/a", text)
+        prefixed = re.match(r"(?i)(poe|rate)-[\d.]", text)
+        if index not in taken and (prefixed or (broken and {index - 1, index + 1} & taken)):
+            raise RiskmapError(
+                f"{table.source}: the heading {text!r} of column {index + 1} names no point of "
+                "the curve. Correct it, or remove the column."
+            )
     return points
 
 

@@ -28,15 +28,11 @@ class Weights:
             raise RiskmapError(
                 f"{table.source}: needs a column 'weight', and 'file' or 'rlz_id'. Add them."
             )
+        keys = [text.replace("\\", "/").removeprefix("./") for text in table.texts(column)]
+        if files is None:
+            keys = [f"rlz-{number:.0f}" for number in table.complete(column)]
         found: dict[str, float] = {}
-        for row, (text, value) in enumerate(
-            zip(table.texts(column), table.complete(weight), strict=True)
-        ):
-            key = (
-                f"rlz-{text.lstrip('0') or 0}"
-                if files is None
-                else text.replace("\\", "/").removeprefix("./")
-            )
+        for row, (key, value) in enumerate(zip(keys, table.complete(weight), strict=True)):
             if value < 0 or key in found:
                 table.fail(row, weight, "the weight is negative, or given twice. Correct it.")
             found[key] = float(value)
