@@ -171,6 +171,14 @@ def test_ground_far_from_sites_is_blank():
     ]
 
 
+def test_a_dense_city_does_not_blank_a_sparse_country():
+    lon, lat, _ = np.hstack([scattered(24, 44, 0.05, 900), scattered(22, 43, 5, 60)])
+    draw(power_curves(lon, lat, 0.1 * np.exp((lon - 22) / 5)))
+    np.testing.assert_allclose(
+        sample("maps", HAZARD, [23.5, 25], [45, 46]), 0.1 * np.exp([0.3, 0.6]), rtol=0.01
+    )
+
+
 def test_own_curves_within_romania():
     part = draw(power_curves(*grid(22, 45, 12)), boundary="romania", resolution="4km")
     assert part["crs"] == "EPSG:3844" and "left blank" in " ".join(part["warnings"])

@@ -28,16 +28,17 @@ def test_files_of_format_1_still_run_and_repeat():
     assert "uniform_risk_975" in solved("again/study.toml", "--preset", "italy")
 
 
-def test_a_run_from_memory_repeats_in_place():
-    frame = pd.DataFrame(
-        {"lon": [25, 26, 25.5], "lat": [45, 45, 46], 475: [1, 2, 3], 2475: [2, 3, 5]}
-    )
-    boundary = geopandas.GeoDataFrame(geometry=[shapely.box(25, 45, 26, 46)], crs=4326)
-    riskmap.run(frame, "maps", unit="m/s2", preset="asce7", boundary=boundary, resolution="5km")
-    before = band("maps", "uniform_risk_2475")
-    for _ in range(2):
+@pytest.mark.parametrize("bounded", [False, True])
+def test_a_run_from_memory_repeats_in_place(bounded):
+    x, y = (a.ravel() for a in np.meshgrid([5e5, 5.2e5, 5.4e5], [4e5, 4.3e5, 4.6e5]))
+    frame = pd.DataFrame({"x": x, "y": y, "RP475": x / 4e5, "RP2475": y / 2e5})
+    boundary = geopandas.GeoDataFrame(geometry=[shapely.box(25, 45, 25.5, 45.5)], crs=4326)
+    options = {"unit": "m/s2", "input_crs": 3844, "preset": "asce7", "design": "RP475"}
+    riskmap.run(frame, "maps", boundary=boundary if bounded else None, **options)
+    before = band("maps", "design_ratio")
+    for _ in range(1 + bounded):
         command("run", "maps/study.toml", "--overwrite")
-    np.testing.assert_array_equal(band("maps", "uniform_risk_2475"), before)
+    np.testing.assert_array_equal(band("maps", "design_ratio"), before)
 
 
 def test_init_writes_a_study_whose_every_key_is_valid():

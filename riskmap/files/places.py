@@ -88,7 +88,7 @@ class PlaceColumns:
         if (lost := np.isfinite(x + y) & ~np.isfinite(lon)).any():
             table.fail(int(np.argmax(lost)), self.x, f"lies outside {crs.name}. See --input-crs.")
         known = np.isfinite(lon)
-        return Places(*np.where(known, [lon, lat], np.nan), (x, y, crs.to_wkt()))  # type: ignore[call-arg]
+        return Places(*np.where(known, [lon, lat], np.nan), (x, y, crs.to_string()))  # type: ignore[call-arg]
 
     def carried(self, table: Table, besides: Any) -> dict[str, Any]:
         """Return the name and the extra columns, under distinct headings."""

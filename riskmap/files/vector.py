@@ -35,7 +35,8 @@ def transform(x: Any, y: Any, source: Any, target: Any) -> tuple[np.ndarray, np.
     except pyproj.exceptions.ProjError as error:
         raise RiskmapError(f"{error} Check --crs and --input-crs.") from None
     shape = np.shape(x)
-    moved = transformer.transform(np.ravel(x).tolist(), np.ravel(y).tolist())
+    flat = [np.ravel(axis) if np.size(axis) > 1 else np.ravel(axis).tolist() for axis in (x, y)]
+    moved = transformer.transform(flat[0], flat[1])  # pyproj takes an array of one for a scalar
     return np.reshape(moved[0], shape), np.reshape(moved[1], shape)
 
 

@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,6 +15,8 @@ from riskmap.errors import RiskmapError
 from riskmap.files import arrays
 from riskmap.files.tables import PARQUET_KEY
 from riskmap.files.text import as_path
+
+_SPECIAL = r'^[=+\-@]|[",;\t\n\r]'
 
 
 @contextmanager
@@ -75,15 +78,17 @@ def frame_table(frame: Any) -> pa.Table:
 
 def write_csv(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     """Write UTF-8 with every digit, and with text that no spreadsheet takes for a formula."""
+    comma, newline, nothing = arrays.from_texts([",", "\n", ""])
     for index, table in enumerate(tables):
         if index == 0:
             headings = _cells(arrays.from_texts(table.column_names)).to_pylist()
             file.write((",".join(headings) + "\n").encode())
-        for batch in table.to_batches(50_000):
-            comma = arrays.from_texts([","])[0]
+        for batch in filter(len, table.to_batches(50_000)):
             columns = [_cells(column) for column in batch.columns]
             lines = pc.binary_join_element_wise(*columns, comma, null_handling="replace")
-            file.write("".join(f"{line}\n" for line in lines.to_pylist()).encode())
+            lines = pc.binary_join_element_wise(lines, nothing, newline)
+            _, offsets, text = lines.buffers()
+            file.write(text[: np.frombuffer(offsets, np.int32)[len(lines)]])
 
 
 def _cells(column: pa.Array) -> pa.Array:
@@ -94,6 +99,3 @@ def _cells(column: pa.Array) -> pa.Array:
     text = pc.if_else(pc.match_substring_regex(text, arrays.NUMBER), text, guarded)
     text = pc.replace_substring(text, '"', '""')
     return pc.replace_substring_regex(text, r'(?s)^(.*[",;\t\n\r].*)$', r'"\1"')
-
-
-_SPECIAL = r'^[=+\-@]|[",;\t\n\r]'

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from riskmap.files import arrays
+from riskmap.files import arrays, cells
 from riskmap.files.text import as_path
 from riskmap.files.writing import replacing, table_format, write_tables
 from riskmap.hazard.curves import HazardCurves
@@ -16,6 +16,18 @@ def write_curves(curves: HazardCurves, path: Any, *, overwrite: bool = False) ->
     path = as_path(path)
     table_format(path)
     columns = curves._site_columns()
+    x, y, crs = curves._origin.native or (None, None, "")
+    if (
+        x is not None
+        and y is not None
+        and _quotable(crs) == crs
+        and not {"x", "y"} & set(map(cells.key, columns))
+    ):
+        # Sites on a grid in their own CRS are on none in WGS 84.
+        del columns["lon"], columns["lat"]
+        columns |= {"x": arrays.from_numbers(x), "y": arrays.from_numbers(y)}
+    else:
+        crs = ""
     if curves.levels.ndim == 1:
         parts = [("rate-{!r}", curves.levels.tolist(), curves.rates)]
     elif curves.rates.ndim == 1:
@@ -30,6 +42,7 @@ def write_curves(curves: HazardCurves, path: Any, *, overwrite: bool = False) ->
         "imt": curves.imt,
         "unit": curves.unit,
         "riskmap_format": str(FORMAT),
+        "crs": crs,
         "region": curves._origin.region,
         "credit": curves.credit,
         "warning": curves._origin.caveat,

@@ -72,4 +72,6 @@ def _checked_one(entry: Field[Any], value: Any) -> Any:
     if not fits[kind]:
         example = entry.metadata["example"]
         raise RiskmapError(f"{entry.name} cannot be {value!r}. Give a value such as {example!r}.")
-    return float(value) if is_number and not isinstance(value, Integral) else value
+    if is_number:  # NumPy's numbers cannot be written to a study file
+        return int(value) if isinstance(value, Integral) else float(value)
+    return value

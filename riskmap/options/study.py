@@ -80,7 +80,7 @@ class QuestionOptions:
     areas_field: str | None = option("text", "name", "The field that names the areas.")
     design: Any = option("place", "zones.gpkg", "Today's design values: a column, or a zone file.")
     design_field: str | None = option("text", "ag", "The zone file's field of design values.")
-    design_unit: str | None = option("text", "g", "The unit of the design values.")
+    design_unit: str | None = option("text", "g", "Their unit, if their heading has none.")
     fragility: tuple[Any, ...] = option(
         "place", "thesis-concrete", "A fragility file, thesis-concrete or thesis-steel.", many=True
     )

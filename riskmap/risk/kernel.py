@@ -143,9 +143,8 @@ def solve_sites(
                 y_hazard, y_risk = -log_companion, y_risk * log_companion / log_period
                 hazard, risk = log_level(work, count, y_hazard), log_level(work, count, y_risk)
                 failure = _integrate(work, count, hazard + margin, beta, shape)[0]
-            hazard_level, risk_level = math.exp(hazard), math.exp(risk)
-            out[row + HAZARD, site], out[row + RISK, site] = hazard_level, risk_level
-            out[row + COEFFICIENT, site] = risk_level / hazard_level
+            out[row + HAZARD, site], out[row + RISK, site] = math.exp(hazard), math.exp(risk)
+            out[row + COEFFICIENT, site] = math.exp(risk - hazard)
             out[row + PERIOD, site] = math.exp(-y_risk)
             out[row + FAILURE, site] = _reported(failure)
             extrapolated |= beyond_ends(work, count, y_hazard) | beyond_ends(work, count, y_risk)

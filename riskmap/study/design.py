@@ -83,7 +83,7 @@ def _values(
         table.fail(
             int(np.argmax(values < 0)), column, "a design value is negative. Empty the cell."
         )
-    unit = stated or cells.split_unit(heading)[1]
+    unit = cells.split_unit(heading)[1] or stated
     if unit is None:
         unit = fallback
         notes.append(

@@ -10,6 +10,7 @@ from riskmap.export.folder import result_folder
 from riskmap.export.outputs import CURVES, write_outputs
 from riskmap.export.result import Result
 from riskmap.files.text import as_path, plain_name
+from riskmap.files.vector import split_layer
 from riskmap.hazard.measures import folder_name
 from riskmap.options import given, refuse_unknown
 from riskmap.options.study import CriteriaOptions, MapOptions, QuestionOptions, ReadOptions
@@ -149,14 +150,17 @@ def _write(study: Study, criteria: Criteria, pending: Iterator[Solved], overwrit
 
 def _repeatable(study: Study, criteria: Criteria, record: dict[str, Any]) -> Study:
     """Spell the criteria out, and point to the stored curves if the source was in memory."""
-    dropped, source = {"preset"}, study.source
+    dropped, source, added = {"preset"}, study.source, {}
     if not (source is None or is_path(source) or isinstance(source, list | tuple)):
         dropped |= given(study.group(ReadOptions)).keys()
+        design, unit = study.options.get("design"), record["measures"][0]["input"]["unit"]
+        if unit and isinstance(design, str) and not split_layer(design)[0].is_file():
+            added["design_unit"] = unit  # the stored curves are in g, but their extra columns not
         source = as_path(study.out)
         source = [source / part["folder"] / CURVES for part in record["measures"]]
         source = source[0] if len(source) == 1 else source
     options = {key: value for key, value in study.options.items() if key not in dropped}
-    return replace(study, source=source, options=options | given(to_options(criteria)))
+    return replace(study, source=source, options=added | options | given(to_options(criteria)))
 
 
 def _by_area(result: Result, questions: QuestionOptions) -> Any:

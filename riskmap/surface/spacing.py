@@ -33,7 +33,11 @@ class Spacing:
         distances = KDTree(points).query(points, k=min(4, len(points)))[0]
         low, near, high = np.percentile(distances[:, 1], [20, 50, 80])
         wide = np.percentile(distances[:, -1], 90, method="lower")
-        return cls(float(near), float(wide), bool(len(points) >= 9 and high < 1.1 * low))
+        even = bool(len(points) >= 9 and high < 1.1 * low)
+        sparse = distances[distances[:, -1] > LONGEST_EDGE * wide, -1]
+        if len(sparse) >= 10 and not even:  # a dense city within a sparse country
+            wide = np.percentile(sparse, 90, method="lower")
+        return cls(float(near), float(wide), even)
 
 
 def find_lattice(x: np.ndarray, y: np.ndarray) -> Lattice | None:
@@ -68,7 +72,7 @@ def is_flat(points: np.ndarray) -> bool:
 def isolated(points: np.ndarray, spacing: Spacing) -> np.ndarray:
     """Mark a few strays far from all the rest, which would stretch the map over empty ground."""
     far = KDTree(points).query(points, k=2)[0][:, 1] > 10 * spacing.wide
-    return far & (far.mean() <= 0.02)
+    return far & (far.sum() <= min(0.02 * len(far), 5))
 
 
 def covered(points: np.ndarray, spacing: Spacing, longest: float) -> shapely.Geometry:
