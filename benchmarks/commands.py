@@ -7,10 +7,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
-from common import RISKMAP, whole_process, write_sites
+from common import RISKMAP, best_of, whole_process, write_sites
 
 import riskmap
+from riskmap.options.study import ReadOptions
+from riskmap.study.realisations import Job, solve_batch, statistics
+from riskmap.study.weights import Weights
 
 
 def least(*commands: list) -> list[tuple[float, float]]:
@@ -68,8 +72,23 @@ def large(folder: Path) -> None:
     print(f"  ten times the size takes {times[1] / times[0]:.1f} times as long")
 
 
+def realisation(folder: Path) -> None:
+    """What one worker's core does for one file of a continental ensemble."""
+    write_sites(path := folder / "rlz.csv", 100_000)
+    numba.set_num_threads(1)
+    job = Job(ReadOptions(), riskmap.Criteria.preset("asce7"), Weights.read("equal"))
+    levels, weights = np.random.default_rng(0).random((1000, 10_000)), np.full(10_000, 1e-4)
+    solving, ranking = best_of(
+        3,
+        lambda: solve_batch(job, [str(path)]),
+        lambda: statistics(weights, [0.16, 0.5, 0.84], levels),
+    )
+    print(f"100,000 sites, {path.stat().st_size / 1e6:.0f} MB: read and solved in {solving:.2f} s")
+    print(f"statistics of 1,000 sites over 10,000 realisations: {ranking:.2f} s")
+
+
 def main() -> None:
-    parts = {"table": table, "romania": romania, "large": large}
+    parts = {"table": table, "romania": romania, "large": large, "realisation": realisation}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="The table needs 6 GB of temporary space.")
     only = parser.parse_args().only
