@@ -49,8 +49,7 @@ def integrals(log_levels: np.ndarray, rates: np.ndarray, work: np.ndarray, round
     count, total = segments.load(log_levels, rates, -100.0, work)[0], 0.0
     lognormal.prepare(work, count, 0.6)
     for turn in range(rounds):
-        rate, fall, beyond = lognormal.integrate(work, count, turn / rounds - 1, 0.6)
-        total += rate + fall + beyond
+        total += sum(lognormal.integrate(work, count, turn / rounds - 1, 0.6))
     return total
 
 
@@ -64,8 +63,8 @@ def arithmetic_limit(levels: np.ndarray, rates: np.ndarray, seconds_a_site: floa
     )
     peak, integral = 16 * len(state) * (rounds // 10) / peak, integral / rounds
     # Multiplications and multiply-adds for a knot: two exp (16 each), two Mills ratios (21 each),
-    # and 17 around them. Additions, comparisons and the division come on top.
-    ours = 91 * 32 / integral
+    # and 24 around them. Additions, comparisons and the division come on top.
+    ours = 98 * 32 / integral
     print(
         f"one integral {1e9 * integral:.0f} ns; a site costs {seconds_a_site / integral:.1f} of"
         " them"

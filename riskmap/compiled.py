@@ -42,8 +42,8 @@ def inline(function: Function) -> Function:
 
 
 def summing(function: Function) -> Function:
-    """Compile a helper whose sums may be reordered into vector lanes."""
-    return _inner(fastmath={"contract", "reassoc", "nsz"})(function)
+    """Do as `inline`, for a function whose sums may be reordered into vector lanes."""
+    return _inner(fastmath={"contract", "reassoc", "nsz"}, forceinline=True)(function)
 
 
 @cache

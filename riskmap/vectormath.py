@@ -9,12 +9,25 @@ import numpy as np
 
 from riskmap.compiled import inline
 
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LN2 = math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, left in the low bits
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_52_BITS = 0x4330000000000000
-_EXP = tuple(1 / math.factorial(power) for power in range(12))
-_ATANH = tuple(2 / (2 * power + 1) for power in range(10))
+_ATANH = tuple(2 / (2 * power + 1) for power in range(8))
+
+# e^x for |x| ≤ ln 2 / 2: its Chebyshev interpolant of degree 9.
+_EXP = (
+    1.000000000000014,
+    1.0000000000000104,
+    0.4999999999942022,
+    0.16666666666506605,
+    0.041666667049288564,
+    0.008333333403076093,
+    0.0013888800476772423,
+    0.00019841147895541348,
+    2.4885022797049953e-05,
+    2.7649405975853787e-06,
+)
 
 # (u + 6)·M(u) in powers of (u − 6)/(u + 6): its Chebyshev interpolant of degree 17.
 _MILLS_CENTRE = 6.0
@@ -56,9 +69,9 @@ def exp(x: float) -> float:
     """Return e^x; 0 below −600, which avoids slow subnormal products, and e^700 above 700."""
     inside = x if x > -600.0 else -600.0
     inside = inside if inside < 700.0 else 700.0
-    shifted = inside * 1.4426950408889634 + _ROUNDER
+    shifted = inside * (1 / _LN2) + _ROUNDER
     power = shifted - _ROUNDER
-    rest = inside - power * _LN2_HIGH - power * _LN2_LOW
+    rest = inside - power * _LN2
     scale = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     return _polynomial(_EXP, rest) * float(scale) if x > -600.0 else 0.0
 
@@ -71,7 +84,7 @@ def log(x: float) -> float:
     mantissa = float(np.int64(bits - ((biased - 1023) << 52)).view(np.float64))
     power = float(np.int64(biased | _TWO_52_BITS).view(np.float64)) - (2.0**52 + 1023)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return power * 0.6931471805599453 + ratio * _polynomial(_ATANH, ratio * ratio)
+    return power * _LN2 + ratio * _polynomial(_ATANH, ratio * ratio)
 
 
 @inline

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from riskmap.compiled import helper, inline, kernel
+from riskmap.compiled import inline, kernel
 from riskmap.risk import lognormal, quadrature
 from riskmap.risk.quadrature import Shape
 from riskmap.risk.segments import SLOPE, beyond_ends, load, log_level, log_rate
@@ -25,6 +25,7 @@ from riskmap.risk.status import (
 HAZARD, RISK, COEFFICIENT, PERIOD, FAILURE, MEDIAN, HAZARD_SLOPE, SHARE, COMPANION = range(9)
 LOG_475, LOG_2475 = math.log(475), math.log(2475)
 LAST_STEP = 2e-7  # Newton's error after a step this small is about its square
+LAST_CURVED_STEP = 1e-3  # in units of β; with the curvature, the error is about its cube
 OVERFLOW = 1e300
 
 
@@ -52,7 +53,7 @@ def _load(
 @inline
 def _integrate(
     work: np.ndarray, count: int, mu: float, beta: float, shape: Shape | None
-) -> tuple[float, float, float]:
+) -> lognormal.Integral:
     if shape is not None:
         return quadrature.integrate(work, count, mu, shape)
     return lognormal.integrate(work, count, mu, beta)
@@ -63,36 +64,40 @@ def _reported(rate: float) -> float:
     return max(rate, 0.0) if rate < OVERFLOW else math.inf
 
 
-@helper
+@inline
 def _find_median(
     work: np.ndarray, count: int, mu: float, log_target: float, beta: float, shape: Shape | None
 ) -> tuple[float, float, float]:
     """Return the μ that meets the target, the extrapolated share there, and λ at the first μ.
 
-    This is Newton's method on ln λ, bent by the curvature between its last two points. A step
+    This is Halley's method on ln λ, or Newton's where the integral gives no curvature. A step
     that would leave the bracket halves it instead, or doubles the search while one end is open.
     """
     low, high, reach = -math.inf, math.inf, 2.0
-    first = last_mu = last_error = math.nan
+    first = math.nan
     for iteration in range(300):
-        rate, fall, outside = _integrate(work, count, mu, beta, shape)
+        rate, fall, bend, outside = _integrate(work, count, mu, beta, shape)
         if iteration == 0:
             first = rate
+        # All of this but the error is ready before the logarithm is.
+        share, run = outside / rate, rate / fall if fall > 0 else math.inf
+        curvature = 0.5 * (bend * rate / (fall * fall) - 1)
         if rate > 1e-250 and rate < OVERFLOW:
-            error, slope = math.log(rate) - log_target, fall / rate
+            error = math.log(rate) - log_target
         else:
-            error, slope = -math.inf if rate <= 1e-250 else math.inf, 1.0
-        step = error / slope if slope > 0 else math.copysign(math.inf, error)
+            error, run = -math.inf if rate <= 1e-250 else math.inf, 1.0
+        step = error * run if error else 0.0
+        if abs(curvature * error) < 0.2:
+            step /= 1 - curvature * error
+            # The share stays that of this μ, so a large one must wait for a smaller step.
+            size = max(abs(step) / beta, abs(error))
+            if size < LAST_CURVED_STEP * min(beta / run, 1.0) and share * size < LAST_STEP / 10:
+                return mu + step, share, first
         if abs(step) < LAST_STEP and abs(error) < 10 * LAST_STEP:
-            return mu + step, outside / rate, first
+            return mu + step, share, first
         low, high = (mu, high) if error > 0 else (low, mu)
         if high - low < 1e-14 * (1 + abs(mu)):
-            return mu, outside / rate, first
-        back = last_mu - mu
-        bend = (last_error - error + slope * back) / (back * back) * step / slope
-        if abs(bend) < 0.2:
-            step *= 2 / (1 + math.sqrt(1 - 4 * bend))
-        last_mu, last_error = mu, error
+            return mu, share, first
         if abs(step) > reach:
             step, reach = math.copysign(reach, step), 2 * reach
         slow = iteration > 12 and iteration % 2 == 1 and high - low < math.inf
@@ -169,7 +174,7 @@ def rate_sites(
         out[0, site] = 0.0 if status == ZERO_HAZARD else math.nan
         out[1, site] = math.nan
         if status == OK and abs(log_medians[site]) < math.inf:
-            rate, _, outside = _integrate(work, count, log_medians[site], beta, shape)
+            rate, _, _, outside = _integrate(work, count, log_medians[site], beta, shape)
             out[0, site], out[1, site] = _reported(rate), outside / rate
 
 

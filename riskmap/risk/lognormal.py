@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from riskmap.compiled import helper, summing
-from riskmap.risk.segments import END, OUTSIDE, PEAK, SLOPE, START, X, Y, padded
+from riskmap.risk.segments import END, FAR, OUTSIDE, PEAK, SLOPE, START, VERTICAL, X, Y, padded
 from riskmap.vectormath import exp, mills_pair
 
-FAR = 1e100
+Integral = tuple[float, float, float, float]
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -33,26 +33,37 @@ def prepare(work: np.ndarray, count: int, beta: float) -> None:
     work[START, 0] = -FAR
     work[PEAK, 0] = work[Y, 0] + first * (work[X, 0] * inverse + 0.5 * first)
     for j in range(count, padded(count + 1)):
-        work[X, j], work[Y, j], work[END, j], work[START, j + 1] = 0.0, -FAR, FAR, FAR
+        work[END, j], work[START, j + 1] = FAR, FAR
         work[SLOPE, j + 1], work[OUTSIDE, j + 1], work[PEAK, j + 1] = 0.0, 0.0, 0.0
 
 
 @summing
-def integrate(work: np.ndarray, count: int, mu: float, beta: float) -> tuple[float, float, float]:
-    """Return λ, −dλ/dμ, and the part of λ from beyond the curve's ends."""
+def integrate(work: np.ndarray, count: int, mu: float, beta: float) -> Integral:
+    """Return λ, −dλ/dμ, d²λ/dμ², and the part of λ from beyond the curve's ends."""
     inverse = 1.0 / beta
     centre = mu * inverse
-    total, fall, outside = 0.0, 0.0, 0.0
+    total, fall, bend, outside = 0.0, 0.0, 0.0, 0.0
     for j in range(padded(count + 1)):
         z = (work[X, j] - mu) * inverse
         weight = exp(work[Y, j] - 0.5 * z * z - LOG_ROOT_TWO_PI)
-        end, start = work[END, j], work[START, j + 1]
+        end, start, before, after = (
+            work[END, j],
+            work[START, j + 1],
+            work[SLOPE, j],
+            work[SLOPE, j + 1],
+        )
         at_end, at_start = mills_pair(abs(end - centre), abs(start - centre))
-        whole = exp(work[PEAK, j] - work[SLOPE, j] * mu)
+        whole = exp(work[PEAK, j] - before * mu)
         left = weight * (at_end if end < centre else -at_end)
         left += whole if (work[START, j] < centre) & (end >= centre) else 0.0
         right = weight * (-at_start if start < centre else at_start)
         total += left + right
-        fall += left * work[SLOPE, j] + right * work[SLOPE, j + 1]
+        fall += left * before + right * after
         outside += left * work[OUTSIDE, j] + right * work[OUTSIDE, j + 1]
-    return total, fall, outside
+        # On a vertical drop these differences cancel, and their limit stands in.
+        density = weight * inverse
+        limit = density * z * inverse
+        bend += (before * (left * before + density) if before < VERTICAL else limit) + (
+            after * (right * after - density) if after < VERTICAL else -limit
+        )
+    return total, fall, bend, outside

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from riskmap.compiled import helper, inline
+from riskmap.risk.lognormal import Integral
 from riskmap.risk.segments import OUTSIDE, SLOPE, X, Y, log_rate
 
 Shape = tuple[float, float, float, float, float]
@@ -74,8 +75,8 @@ def _segment(
 
 
 @helper
-def integrate(work: np.ndarray, count: int, mu: float, shape: Shape) -> tuple[float, float, float]:
-    """Return λ, −dλ/dμ, and the part of λ from beyond the curve's ends."""
+def integrate(work: np.ndarray, count: int, mu: float, shape: Shape) -> Integral:
+    """Return what `lognormal.integrate` does, with NaN for the second derivative."""
     floor = max(log_rate(work, count, mu), -600.0) - NEGLIGIBLE
     total, fall, outside = 0.0, 0.0, 0.0
     for j in range(count + 1):
@@ -86,4 +87,4 @@ def integrate(work: np.ndarray, count: int, mu: float, shape: Shape) -> tuple[fl
         total += part
         fall += part * work[SLOPE, j]
         outside += part * work[OUTSIDE, j]
-    return total, fall, outside
+    return total, fall, math.nan, outside

@@ -14,6 +14,7 @@ from riskmap.risk.status import LOW_HAZARD, OK, UNUSABLE, ZERO_HAZARD
 
 X, Y, SLOPE, OUTSIDE, START, END, PEAK, ROWS = range(8)
 LANES = 8  # loops run over whole vectors, so that no scalar remainder is left
+FAR = 1e100  # the level of the knots that pad the last vector, whose rate is nothing
 CLIFF = 1e15  # the slope after a zero rate: nothing lies beyond, yet the derivative is right
 VERTICAL = 1e6  # slopes above this are drops at one level, and never continue an end
 NUDGE = 1e-10  # the width given to such a drop
@@ -22,8 +23,10 @@ SAME_PERIOD = 1e-3  # in ln H: 475 years and 10% in 50 differ by this much
 
 
 def work_array(levels: int) -> np.ndarray:
-    """Allocate the rows that one thread reuses for all its sites."""
-    return np.zeros((ROWS, levels + 3 * LANES))
+    """Allocate the rows that one thread reuses for all its sites, aligned to whole vectors."""
+    width = (levels // LANES + 3) * LANES
+    memory = np.zeros(ROWS * width + LANES)
+    return memory[-memory.ctypes.data // 8 % LANES :][: ROWS * width].reshape(ROWS, width)
 
 
 @inline
@@ -57,6 +60,53 @@ def _gather(log_levels: np.ndarray, rates: np.ndarray, work: np.ndarray) -> tupl
     return count, zero_at, OK if count + (zero_at < math.inf) >= 2 else UNUSABLE
 
 
+@inline
+def _load_regular(log_levels: np.ndarray, rates: np.ndarray, work: np.ndarray) -> int:
+    """Fill X, Y and SLOPE in vector loops, for a curve that falls at every step until it is zero.
+
+    Return its number of positive points, or 0 if it is not such a curve.
+    """
+    size, count, zeros = len(rates), 0, 0
+    for j in range(size):
+        rate = rates[j]
+        work[X, j], work[Y, j] = log_levels[j], rate
+        count += (rate > 1e-300) & (rate < math.inf)
+        zeros += (rate == 0) & (log_levels[j] < math.inf)
+    for j in range(padded(size)):
+        work[Y, j] = vectormath.log(abs(work[Y, j]))
+    falling = 0
+    for j in range(padded(size)):
+        width, drop = work[X, j + 1] - work[X, j], work[Y, j] - work[Y, j + 1]
+        work[SLOPE, j + 1], work[OUTSIDE, j] = drop / max(width, NUDGE), 0.0
+        is_sloped = (drop > 1e-12) & (drop < VERTICAL * width) & (width >= NUDGE)
+        falling += is_sloped & (width < math.inf) & (j + 1 < count)
+    is_regular = count > 1 and count + zeros == size and falling == count - 1
+    return count if is_regular and rates[count - 1] > 0 else 0
+
+
+@helper
+def _mend(work: np.ndarray, count: int) -> tuple[float, float]:
+    """Fill Y and SLOPE from gathered points, which may be flat or vertical.
+
+    Return the first and the last falling slope: zero if there is none, NaN if the curve rises.
+    """
+    for j in range(count):
+        work[Y, j] = vectormath.log(work[Y, j])
+    first, last = 0.0, 0.0
+    for j in range(1, count):
+        width, drop = work[X, j] - work[X, j - 1], work[Y, j - 1] - work[Y, j]
+        if width < NUDGE or drop < 0:
+            if width < -NOISE or drop < -NOISE:
+                return math.nan, math.nan
+            width, drop = max(width, NUDGE), max(drop, 0.0)
+            work[X, j], work[Y, j] = work[X, j - 1] + width, work[Y, j - 1] - drop
+        slope = drop / width
+        work[SLOPE, j], work[OUTSIDE, j] = slope, 0.0
+        if drop > 1e-12 and slope < VERTICAL:
+            first, last = first if first > 0 else slope, slope
+    return first, last
+
+
 @helper
 def load(
     log_levels: np.ndarray, rates: np.ndarray, lowest_start: float, work: np.ndarray
@@ -65,55 +115,48 @@ def load(
 
     The curve is `low_hazard` if its first ln H is below `lowest_start`.
     """
-    count, zero_at, status = _gather(log_levels, rates, work)
-    if status != OK:
-        return 0, status
-    for j in range(padded(count)):
-        work[Y, j] = vectormath.log(abs(work[Y, j]))
-    x, y = work[X, 0], work[Y, 0]
-    first, last = 0.0, 0.0
-    for j in range(1, count):
-        width, drop = work[X, j] - x, y - work[Y, j]
-        if width < NUDGE or drop < 0:
-            if width < -NOISE or drop < -NOISE:
-                return 0, UNUSABLE
-            width, drop = max(width, NUDGE), max(drop, 0.0)
-            work[X, j], work[Y, j] = x + width, y - drop
-        x, y = work[X, j], work[Y, j]
-        slope = drop / width
-        work[SLOPE, j], work[OUTSIDE, j] = slope, 0.0
-        if drop > 1e-12 and slope < VERTICAL:
-            first, last = first if first > 0 else slope, slope
-    if work[Y, 0] < lowest_start - SAME_PERIOD:
+    count = _load_regular(log_levels, rates, work)
+    if count > 0:
+        zero_at = log_levels[count] if count < len(rates) else math.inf
+        first, last = work[SLOPE, 1], work[SLOPE, count - 1]
+    else:
+        count, zero_at, status = _gather(log_levels, rates, work)
+        if status != OK:
+            return 0, status
+        first, last = _mend(work, count)
+    if not math.isnan(last) and work[Y, 0] < lowest_start - SAME_PERIOD:
         return 0, LOW_HAZARD
-    if last == 0:
+    if not last > 0:
         return 0, UNUSABLE
     work[SLOPE, 0], work[OUTSIDE, 0] = first, 1.0
     work[SLOPE, count], work[OUTSIDE, count] = last, 1.0
     if zero_at < math.inf:
+        x, y = work[X, count - 1], work[Y, count - 1]
         width = max(zero_at - x, NUDGE)
         work[X, count], work[Y, count], work[OUTSIDE, count] = x + width, y - last * width, 0.0
         count += 1
         work[SLOPE, count], work[OUTSIDE, count] = CLIFF, 0.0
+    for j in range(count, count + LANES):
+        work[X, j], work[Y, j] = FAR, -FAR
     return count, OK
 
 
-@helper
+@inline
 def log_level(work: np.ndarray, count: int, y: float) -> float:
     """Return the ln level at which ln H is `y`: the highest, if the curve is flat there."""
-    j = 0
-    while j < count and work[Y, j] >= y:
-        j += 1
+    j, y = 0, max(y, -1e4)
+    for knot in range(padded(count)):
+        j += work[Y, knot] >= y
     knot = max(j - 1, 0)
-    return work[X, knot] + (work[Y, knot] - max(y, -1e4)) / work[SLOPE, j]
+    return work[X, knot] + (work[Y, knot] - y) / work[SLOPE, j]
 
 
-@helper
+@inline
 def log_rate(work: np.ndarray, count: int, x: float) -> float:
     """Return ln H at the ln level `x`."""
     j = 0
-    while j < count and work[X, j] < x:
-        j += 1
+    for knot in range(padded(count)):
+        j += work[X, knot] < min(x, FAR)
     knot = max(j - 1, 0)
     return work[Y, knot] - work[SLOPE, j] * (x - work[X, knot])
 
