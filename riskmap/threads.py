@@ -28,18 +28,21 @@ def in_order(
     work: Callable[[Item], Result],
     items: Iterable[Item],
     threads: int | None = None,
-    ahead: int = 1,
+    head_start: int = 0,
 ) -> Iterator[Result]:
-    """Yield ``work(item)`` in order, holding only a few results at a time."""
+    """Yield ``work(item)`` in order, holding only a few results at a time.
+
+    The first `head_start` items are all started before any result is waited for.
+    """
     threads = threads or thread_count()
     if threads == 1:
         yield from map(work, items)
         return
     with ThreadPoolExecutor(threads, PREFIX) as pool:
         pending: deque[Future[Result]] = deque()
-        for item in items:
+        for index, item in enumerate(items):
             pending.append(pool.submit(work, item))
-            if len(pending) > threads + ahead:
+            while index >= head_start and len(pending) > threads + 1:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
