@@ -11,6 +11,10 @@ class RiskmapError(Exception):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
+class OtherContent(RiskmapError):
+    """A sound file that holds something else than was wanted. A folder may have such files."""
+
+
 @contextmanager
 def naming(place: object) -> Iterator[None]:
     """Put a file's name before the message of any error in the block."""

@@ -30,7 +30,7 @@ def wide(headings, values, top="", name="curves.csv", **more):
     return write(name, top + frame.to_csv(index=False))
 
 
-def check(source, imt=None, factor=1.0, **options):
+def check(source, imt=None, /, factor=1.0, **options):
     curves = riskmap.read_curves(source, **options)
     np.testing.assert_allclose(
         riskmap.solve(curves, ASCE7)["uniform_risk_2475"], factor * RISK, rtol=1e-6
@@ -314,6 +314,16 @@ def test_gaps_in_the_first_row_and_names_in_another_case():
     text = "level,rate\nn/a,0.1\n0.1,0.01\n1,1e-4\n"
     table = solved(write("b.csv", text), "--return-period", 1000)
     assert table["uniform_hazard_1000"][0] == pytest.approx(0.1**0.5)
+
+
+def test_a_folder_of_tables_named_for_their_measures():
+    wide(PERIODS, at_periods(PERIODS), name="tables/PGA.csv")
+    wide(PERIODS, 2 * at_periods(PERIODS), name="tables/SA0.2.csv")
+    outline = geopandas.points_from_xy(LON, LAT, crs=3844).buffer(1)
+    geopandas.GeoDataFrame(geometry=outline).to_file("tables/boundary.gpkg")
+    curves = check("tables", "SA(0.2)", factor=2, imt="SA(0.2)")
+    assert "passed over" in curves.warnings[-1]
+    assert list(riskmap.solve(curves)["lon"]) == LON
 
 
 def test_too_many_levels_are_refused():

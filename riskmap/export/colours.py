@@ -22,7 +22,7 @@ PALETTES = {
     "number": ("cividis", 1.0, 0.08),
 }
 STEPS = 254  # the index after the last one means no data
-LOG_ABOVE = 25  # a wider ratio of highest to lowest gets a logarithmic scale
+LOG_ABOVE = 50  # a wider ratio of highest to lowest gets a logarithmic scale
 
 
 @dataclass(frozen=True)

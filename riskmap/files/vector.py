@@ -11,7 +11,7 @@ import pyogrio
 import pyproj
 import shapely
 
-from riskmap.errors import RiskmapError, one_of, some
+from riskmap.errors import OtherContent, RiskmapError, one_of, some
 from riskmap.files.text import as_path
 
 WGS84 = pyproj.CRS.from_epsg(4326)
@@ -119,7 +119,7 @@ def point_coordinates(frame: geopandas.GeoDataFrame, source: str) -> tuple[np.nd
     wrong = shapely.get_num_coordinates(shapes) > 1
     if wrong.any():
         row = int(np.argmax(wrong))
-        raise RiskmapError(
+        raise OtherContent(
             f"{source}, row {row + 1}: is a {shapes[row].geom_type}, and sites must be points. "
             "Convert the layer to its centroids."
         )

@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 import pyarrow.compute as pc
 
-from riskmap.errors import RiskmapError, some
+from riskmap.errors import OtherContent, RiskmapError, some
 from riskmap.files import cells
 from riskmap.files.places import PlaceColumns
 from riskmap.files.table import Table
 from riskmap.files.text import fold
 from riskmap.hazard import rounding
 from riskmap.hazard.curves import MOST_LEVELS, HazardCurves
-from riskmap.hazard.meaning import Meaning, NotCurves
+from riskmap.hazard.meaning import Meaning
 from riskmap.hazard.measures import known_measure, measure_name
 from riskmap.hazard.periods import spelled_rate
 from riskmap.hazard.wide import MEASURE_KEYS, refuse_improbable, stated_facts
@@ -111,7 +111,7 @@ def _columns(
         levels = levels or [free[0] if hazard != free[0] else free[1]]
         hazard = next(i for i in free if i not in levels[:1]) if hazard is None else hazard
     if hazard is None or not levels or hazard in levels:
-        raise NotCurves(
+        raise OtherContent(
             f"{table.source}: no hazard curves were found under the headings "
             f"{some(map(repr, table.headings), 8)}. For a row for each site, describe its columns, "
             "as in --columns 'T{return_period}ag'. For a row for each point, pass --level-column "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmap.errors import RiskmapError, between, naming, suggest
+from riskmap.errors import OtherContent, RiskmapError, between, naming, suggest
 from riskmap.files import cells
 from riskmap.files.places import Places
 from riskmap.hazard import measures, rounding, units
@@ -15,10 +15,6 @@ from riskmap.options.study import ReadOptions
 
 FORMAT = 1
 REFUSED_KINDS = ("std", "stddev", "std_dev", "standard deviation", "var", "variance", "cov")
-
-
-class NotCurves(RiskmapError):
-    """A file that holds something else, and is passed over in a folder."""
 
 
 @dataclass
@@ -35,7 +31,7 @@ class Meaning:
 
     def __post_init__(self) -> None:
         if self.stated.get("kind", "").lower() in REFUSED_KINDS:
-            raise NotCurves(
+            raise OtherContent(
                 f"{self.source}: holds standard deviations (kind={self.stated['kind']!r}), which "
                 "are not hazard curves. Export the mean, a quantile or a realisation."
             )

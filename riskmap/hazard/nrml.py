@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from riskmap.errors import RiskmapError
+from riskmap.errors import OtherContent, RiskmapError
 from riskmap.files import cells
 from riskmap.files.places import Places
 from riskmap.files.text import decode, read_bytes
 from riskmap.hazard.curves import HazardCurves
-from riskmap.hazard.meaning import Meaning, NotCurves
+from riskmap.hazard.meaning import Meaning
 from riskmap.options.study import ReadOptions
 
 
@@ -30,7 +30,9 @@ def read_nrml(path: Path, options: ReadOptions) -> list[HazardCurves]:
             about = {k: v for part in parts if part is not None for k, v in part.attrib.items()}
             found.append(_group(path, name, group, about, ("IML", "HCNode"), options))
     if not found:
-        raise NotCurves(f"{path}: this XML has no hazardCurves. Give an export of hazard curves.")
+        raise OtherContent(
+            f"{path}: this XML has no hazardCurves. Give an export of hazard curves."
+        )
     return found
 
 

@@ -11,13 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from riskmap.errors import RiskmapError, some
+from riskmap.errors import OtherContent, RiskmapError, some
 from riskmap.files.tables import container, open_zip, read_table
 from riskmap.files.text import as_path, checksum
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.long import read_long
-from riskmap.hazard.meaning import NotCurves
-from riskmap.hazard.measures import measure_name, spectral_period
+from riskmap.hazard.measures import known_measure, measure_in_name, measure_name, spectral_period
 from riskmap.hazard.ragged import read_ragged
 from riskmap.hazard.wide import read_wide
 from riskmap.options import pick, refuse_unknown
@@ -150,8 +149,13 @@ def _read_folder(path: Path, options: ReadOptions, keep: str | None) -> list[Haz
         files = files_in(folder)
         for file in progress(files, "Reading files", len(files)):
             try:
-                found += read_file(file, options, keep)
-            except NotCurves:
+                names = (
+                    measure_in_name(file.name),
+                    *map(known_measure, (file.stem, file.parent.name)),
+                )
+                imt = next(filter(None, names), options.imt)
+                found += read_file(file, replace(options, imt=imt), keep)
+            except OtherContent:
                 skipped.append(file.relative_to(folder))
             except RiskmapError as error:
                 raise RiskmapError(str(error).replace(str(folder), str(path))) from None

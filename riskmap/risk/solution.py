@@ -57,9 +57,11 @@ class Solution:
     def __getitem__(self, column: str) -> np.ndarray:
         if column == "status":
             return np.array(status.NAMES, dtype=object)[self._codes]
-        if column not in self._values:
+        if column in self._values:
+            return self._values[column]
+        if column not in self.curves._site_columns(reserved=self.columns):
             raise UnknownColumn(f"There is no column {column!r}. {suggest(column, self.columns)}")
-        return self._values[column]
+        return self.to_frame()[column].to_numpy()
 
     def __contains__(self, column: object) -> bool:
         return column in self.columns

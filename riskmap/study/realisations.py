@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from riskmap.errors import RiskmapError
+from riskmap.errors import OtherContent, RiskmapError
 from riskmap.hazard.curves import HazardCurves
-from riskmap.hazard.meaning import NotCurves
 from riskmap.hazard.measures import measure_name
 from riskmap.hazard.read import read_file
 from riskmap.options.study import ReadOptions
@@ -91,7 +90,7 @@ def solve_batch(job: Job, paths: list[str]) -> Batch:
     for path in map(Path, paths):
         try:
             found = read_file(path, job.options)
-        except NotCurves:
+        except OtherContent:
             found = []
         found = [
             c
