@@ -300,6 +300,7 @@ def test_folders_give_maps_and_spectra(zipped):
         ("town,people,area\nA,5,6\nB,7,8\n", {}, "no hazard curves|does not say what"),
         ("level,rate\n#DIV/0!,0.1\n0.2,0.01\n0.4,0.001\n", {}, "row 2, column 'level'"),
         ("lon,lat,#REF!,0.1,1\n1,2,0.1,0.01,1e-6\n", {}, "names no point"),
+        ("pga,rp\n0.1,475\n0.2,2475\n0.12,475\n0.25,2475\n", {}, "given twice"),
         ("", {}, "empty"),
     ],
 )
@@ -324,6 +325,17 @@ def test_a_folder_of_tables_named_for_their_measures():
     curves = check("tables", "SA(0.2)", factor=2, imt="SA(0.2)")
     assert "passed over" in curves.warnings[-1]
     assert list(riskmap.solve(curves)["lon"]) == LON
+
+
+def test_long_tables_with_plateaus_zero_tails_and_equal_levels():
+    levels, rates = [0.01, 0.02, 0.05, 0.2, 0.5, 1, 2, 3], [0.1, 0.1, 0.1, 1e-3, 1e-5, 0, 0, 0]
+    for pair in ((levels, rates), ([0.02, 0.05, 0.05, 0.08], [0.02, 0.002, 0.001, 0.0004])):
+        curves = riskmap.read_curves(pd.DataFrame({"level": pair[0], "rate": pair[1]})[::-1])
+        assert (
+            riskmap.solve(curves)
+            .to_frame()
+            .equals(riskmap.solve(riskmap.HazardCurves([pair[0]], [pair[1]])).to_frame())
+        )
 
 
 def test_too_many_levels_are_refused():

@@ -152,6 +152,41 @@ def _hazard_values(table: Table, column: int, kind: str) -> np.ndarray:
     return values
 
 
+def _repeats(sites: np.ndarray, axis: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return the rows that repeat a value of `axis` within their site, with another `other`."""
+    order = np.lexsort((axis, sites))
+    first, second = order[:-1], order[1:]
+    same = (sites[first] == sites[second]) & (axis[first] == axis[second])
+    return second[same & (other[first] != other[second])]
+
+
+def _is_by_level(
+    table: Table, column: int, sites: np.ndarray, levels: np.ndarray, values: np.ndarray, kind: str
+) -> bool:
+    """Tell whether the levels were chosen and the hazard computed, or the other way round.
+
+    Only the computed axis may repeat within a site. Otherwise two curves are mixed up.
+    """
+    levels_repeat, values_repeat = _repeats(sites, levels, values), _repeats(sites, values, levels)
+    if not len(values_repeat) and kind == "return_period":
+        return False
+    is_shared = len(np.unique(values)) <= np.bincount(sites).max()
+    # Curves stacked under one name repeat the shared axis as a whole, and not just a plateau.
+    is_stacked = (
+        np.unique(np.column_stack([sites, values]), axis=0, return_counts=True)[1].min() > 1
+    )
+    if not len(levels_repeat) and not (is_stacked and len(np.unique(values)) > 1 and is_shared):
+        return True
+    if len(values_repeat) or not is_shared or 2 * len(levels_repeat) >= len(levels):
+        table.fail(
+            np.r_[levels_repeat, values_repeat].min(),
+            column,
+            "this point is given twice for one site. Keep one curve for each site, or name the "
+            "column that tells them apart with --name-column.",
+        )
+    return False
+
+
 def _measure(
     table: Table,
     level: int,
@@ -168,19 +203,8 @@ def _measure(
             f"{table.source}: its sites have up to {most:,} points, and need 2 to {MOST_LEVELS:,}. "
             "Check that --name-column or the coordinates tell the sites apart."
         )
-    # The axis that was chosen, not computed, is the one with fewer distinct values.
-    by_level = len(np.unique(levels)) <= len(np.unique(values)) and kind != "return_period"
+    by_level = _is_by_level(table, level, sites, levels, values, kind)
     chosen = levels if by_level else values if kind == "return_period" else -values
-    order = np.lexsort((chosen, sites))
-    repeated = (np.diff(sites[order]) == 0) & (chosen[order][1:] == chosen[order][:-1])
-    differs = (np.diff(levels[order]) != 0) | (values[order][1:] != values[order][:-1])
-    if (repeated & differs).any() and (np.bincount(sites).max() > 1 + len(np.unique(chosen))):
-        table.fail(
-            order[1 + np.argmax(repeated & differs)],
-            level if by_level else hazard,
-            "this point is given twice for one site. Keep one curve for each site, or name the "
-            "column that tells them apart with --name-column.",
-        )
     level_grid, value_grid = by_site(sites, levels, chosen), by_site(sites, values, chosen)
     if by_level:
         value_grid = rounding.flatten(value_grid)
