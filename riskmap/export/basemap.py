@@ -7,6 +7,7 @@ import shapely
 from matplotlib import patheffects, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 
 from riskmap.datasets import CITIES, romania
@@ -88,8 +89,9 @@ def draw_scale_bar(axes: Axes, region: Region) -> Bbox:
             3,
         ),
     )
-    edge = [patheffects.withStroke(linewidth=3.2, foreground="white")]
-    axes.plot([x, x + length], [y, y], "k", linewidth=2, solid_capstyle="butt", path_effects=edge)
+    backing = (x - 0.015 * width, y - 0.012 * height), length + 0.03 * width, 0.052 * height
+    axes.add_patch(Rectangle(*backing, color="white", alpha=0.85, linewidth=0, zorder=2.5))
+    axes.plot([x, x + length], [y, y], "k", linewidth=2, solid_capstyle="butt", zorder=3)
     text = axes.annotate(
         f"{km:g} km",
         (x + length / 2, y),

@@ -1,6 +1,8 @@
 """One figure of small maps on one scale, a map for each case of a sweep."""
 
 import math
+from itertools import accumulate
+from operator import mul
 from pathlib import Path
 
 import numpy as np
@@ -27,12 +29,14 @@ def draw_small_maps(
 ) -> None:
     """Title each map with the criteria that vary, and caption the rest."""
     count, first = len(solutions), solutions[0].criteria
-    last = len({getattr(s.criteria, varied[-1]) for s in solutions}) if varied else 1
-    across = (
-        min(last * math.ceil(math.sqrt(count) / last), count)
-        if last <= 8
-        else math.ceil(math.sqrt(count))
+    # Rows hold whole runs of the last criteria, so that each column varies in the others alone.
+    widths = accumulate(
+        (len({getattr(s.criteria, a) for s in solutions}) for a in varied[::-1]), mul
     )
+    fitting = [width for width in widths if count / 8 <= width <= 8] or [
+        math.ceil(math.sqrt(count))
+    ]
+    across = min(fitting, key=lambda width: abs(math.log(width / math.sqrt(count)) - 0.2))
     west, south, east, north = region.grid.bounds
     shape = min(max((north - south) / (east - west) / region.projection.squeeze, 0.4), 1.5)
     scale = Scale.spanning(quantity.kind, rasters)
