@@ -294,6 +294,7 @@ def test_folders_give_maps_and_spectra(zipped):
             {"unit": "m/s2"},
             "states the unit 'g'",
         ),
+        ("# unit='g'\nRP475 [cm/s2],RP2475 [cm/s2]\n100,200\n", {}, "mixes the units"),
         ("rate-0.1,rate-0.2\n0.5,0.1\n", {"imt": "PGA", "unit": "m/s"}, "not a unit of PGA"),
         ("# riskmap_format='2'\nrate-0.1,rate-0.2\n0.5,0.1\n", {}, "Upgrade"),
         ("level,rate\n0.1,0.1\n0.2,0.01\n0.1,0.2\n0.2,0.02\n", {}, "given twice"),
@@ -352,3 +353,20 @@ def test_inspect_says_what_was_understood():
         "2 sites",
     ):
         assert words in output
+
+
+@pytest.mark.parametrize(
+    ("heading", "imt", "unit", "factor"),
+    [
+        ("PGA-{} [m/s2]", "PGA", "g", 1 / 9.80665),
+        ("poe-{} [cm/s2]", "PGA", "g", 1 / 980.665),
+        ("PGV-{} [m/s]", "PGV", "m/s", 1),
+        ("poe-{} [-]", "PGA", "g", 1),
+    ],
+)
+def test_a_unit_beside_each_level_outranks_the_engines(heading, imt, unit, factor):
+    headings = ",".join(map(heading.format, (1, 5)))
+    text = f"# investigation_time=50, imt='{imt}'\nlon,lat,{headings}\n25,45,0.1,0.001\n"
+    curves = riskmap.read_curves(write("a.csv", text))
+    assert curves.unit == unit
+    np.testing.assert_allclose(curves.levels, [factor, 5 * factor])

@@ -120,6 +120,21 @@ PLAIN = (
 SPECTRAL = "Sd [cm],Sa [m/s2],drift [%]\n0.8,2,0.2\n2.4,3,0.5\n6,2.5,1.5\n"
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("mass,height", "100,10"),
+        ("mass [t],height [cm]", "100,1000"),
+        ("Mass (kg),height", "1e5,10"),
+    ],
+)
+def test_columns_of_mass_and_height_keep_their_units(headings, cells):
+    text = f"shear [kN],roof [m],{headings}\n200,0.01,{cells}\n300,0.05,{cells}\n"
+    [curve] = read_capacity(write("a.csv", text), InputOptions(gamma=1.25))
+    np.testing.assert_allclose(curve.sa * G, [0, 2, 3])
+    np.testing.assert_allclose(curve.drift, [0, 0.001, 0.005])
+
+
 @pytest.mark.parametrize("text", [RMTK, RMTK.replace(",", ";").replace(".", ","), PLAIN, SPECTRAL])
 def test_pushover_formats(text):
     [curve] = read_capacity(
@@ -136,6 +151,7 @@ def test_pushover_formats(text):
         (PLAIN, "--gamma"),
         ("shear,roof\n1,1\n2,3\n", "--force-unit"),
         (SPECTRAL.replace("cm", "m").replace("m/s2", "mg"), "Check the units"),
+        (RMTK.replace("[ton]", "[lb]"), "'lb', unknown"),
         (RMTK.replace(",250", ""), "differ in length"),
         (RMTK.replace("300", "x"), "row 9, column 3"),
         (RMTK.replace("200,300,250", '"1,050.5","1,228",900.5'), "row 9, column 3.*--decimal"),

@@ -65,6 +65,20 @@ def test_long_equals_wide_and_short_records_get_a_status():
         extremes.hazard_curves(winters())
 
 
+def test_a_stated_unit_changes_only_with_a_scale():
+    records = winters().rename(columns=lambda name: name + " [cm]" * name.startswith("w"))
+    with pytest.raises(RiskmapError, match=r"states the unit 'cm', not 'mm'.*--scale"):
+        extremes.hazard_curves(records, unit="mm")
+    in_cm, in_mm = (
+        extremes.hazard_curves(records),
+        extremes.hazard_curves(records, unit="mm", scale=10),
+    )
+    assert (in_cm.unit, in_mm.unit) == ("cm", "mm")
+    np.testing.assert_allclose(in_mm.levels, 10 * in_cm.levels)
+    with pytest.raises(RiskmapError, match="mixes the units cm, mm"):
+        extremes.hazard_curves(records.rename(columns={"w1990 [cm]": "w1990 [mm]"}))
+
+
 def test_threshold_exceedances():
     gusts = 20 + stats.weibull_min.rvs(1.3, scale=5, size=90, random_state=0)
     events = pd.DataFrame({"station": "a", "gust": gusts})

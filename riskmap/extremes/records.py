@@ -12,6 +12,7 @@ from riskmap.files import cells
 from riskmap.files.places import PlaceColumns, Places
 from riskmap.files.table import Table
 from riskmap.files.tables import read_table
+from riskmap.hazard import units
 from riskmap.hazard.long import by_site, site_columns, site_numbers
 from riskmap.options.extremes import StationOptions
 from riskmap.options.study import ReadOptions
@@ -28,6 +29,7 @@ class Records:
     values: np.ndarray
     spans: np.ndarray | None  # the years observed, from a column `years`
     heading: str
+    unit: str | None
     places: Places
     extra: dict[str, Any]
     warnings: list[str]
@@ -41,10 +43,9 @@ def read_records(source: Any, options: StationOptions, reading: ReadOptions) -> 
     places, span = PlaceColumns.find(table, reading), table.find(("years", "yearsobserved"))
     columns = [] if options.value_column else _wide_columns(table, places)
     if columns:
-        values, first, heading = table.matrix(columns), table, table.headings[columns[0]]
+        values, first, heading = table.matrix(columns), table, ""
         _refuse_negative(table, values, columns)
         extra = places.carried(table, columns)
-        heading = f"[{cells.split_unit(heading)[1] or ''}]"
     else:
         year = (
             table.named(options.year_column, "--year-column")
@@ -59,12 +60,15 @@ def read_records(source: Any, options: StationOptions, reading: ReadOptions) -> 
         _refuse_negative(table, own[:, None], [column])
         if options.threshold is None:
             _check_years(table, sites, year)
-        values, heading = by_site(sites, own, np.arange(len(own))), table.headings[column]
+        values, columns = by_site(sites, own, np.arange(len(own))), [column]
+        heading = cells.split_unit(table.headings[column])[0]
         first = table.take(np.unique(sites, return_index=True)[1])
         extra = site_columns(table, sites, places, {column, year})
     spans = None if span is None else first.complete(span)
     warnings = [*table.warnings, *places.warnings]
-    return Records(table.source, values, spans, heading, places.read(first), extra, warnings)
+    stated = [table.stated.get("unit"), *(cells.split_unit(table.headings[i])[1] for i in columns)]
+    unit = units.only(stated, table.source)
+    return Records(table.source, values, spans, heading, unit, places.read(first), extra, warnings)
 
 
 def _selected(table: Table, where: str | None) -> Table:

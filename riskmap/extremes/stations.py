@@ -12,7 +12,7 @@ from riskmap.extremes.distributions import Distribution
 from riskmap.extremes.estimators import fit_data
 from riskmap.extremes.model import PARAMETERS
 from riskmap.extremes.records import Records, read_records
-from riskmap.files import cells
+from riskmap.hazard import units
 from riskmap.hazard.curves import HazardCurves, Origin
 from riskmap.options import pick
 from riskmap.options.extremes import READING, StationOptions
@@ -39,12 +39,7 @@ def hazard_curves(source: Any, **options: Any) -> HazardCurves:
         pick(ReadOptions, {k: options.get(k) for k in READING}),
     )
     records = read_records(source, own, reading)
-    heading, unit = cells.split_unit(records.heading)
-    unit = own.unit or (unit if own.scale is None else None)
-    if not unit:
-        raise RiskmapError(
-            f"{records.source}: does not state its unit. Pass --unit, for example --unit mm."
-        )
+    unit = _unit(records, own)
     family, floor = own.family or "weibull", between("--threshold", own.threshold or 0, -1e-300)
     values = records.values * (1 if own.scale is None else between("--scale", own.scale))
     years = _years(records, values, own)
@@ -76,7 +71,11 @@ def hazard_curves(source: Any, **options: Any) -> HazardCurves:
     basis = (
         f"{family.capitalize()} fits to {what}, over typically {np.median(years[good]):.0f} years."
     )
-    lon, lat, imt = records.places.lon, records.places.lat, own.measure or heading or "Level"
+    lon, lat, imt = (
+        records.places.lon,
+        records.places.lat,
+        own.measure or records.heading or "Level",
+    )
     credit = f"{reading.credit or ''} {basis}".strip()
     curves = HazardCurves(
         levels, RATES, lon=lon, lat=lat, imt=imt, unit=unit, extra=extra, credit=credit
@@ -107,6 +106,20 @@ def fit_rows(
         rows = list(np.array([[m.shape, m.c, m.location, m.scale] for m in models]).T)
         interior = np.array([model.interior for model in models])
     return Distribution(family, *(row[:, None] for row in rows)), interior
+
+
+def _unit(records: Records, options: StationOptions) -> str:
+    given, stated = options.unit, records.unit if options.scale is None else None
+    if given and stated and units.conversion(given, stated) != 1:
+        raise RiskmapError(
+            f"{records.source}: states the unit {stated!r}, not {given!r}. Leave --unit out, or "
+            "convert the values with --scale."
+        )
+    if not (unit := given or stated):
+        raise RiskmapError(
+            f"{records.source}: does not state its unit. Pass --unit, for example --unit mm."
+        )
+    return unit
 
 
 def _years(records: Records, values: np.ndarray, options: StationOptions) -> np.ndarray:

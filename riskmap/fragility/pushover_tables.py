@@ -19,6 +19,7 @@ from riskmap.options.fragility import InputOptions, TextOptions
 IN_KN = {"n": 1e-3, "kn": 1.0, "mn": 1e3, "kip": 4.4482216, "kips": 4.4482216}
 
 
+IN_TONNES = {"kg": 1e-3, "t": 1.0, "ton": 1.0, "tons": 1.0, "tonne": 1.0, "tonnes": 1.0}
 SERIES = {
     "shear": r"vb|v|(base)?shear|force",
     "roof": r"droof|d|u|roof|(roof|top)?disp(lacement)?",
@@ -79,14 +80,16 @@ def _factor(kind: str, label: str, path: Path, options: InputOptions) -> float:
     table, flag, given = {
         "shear": (IN_KN, "--force-unit", options.force_unit),
         "sa": (units.IN_G, "--sa-unit", options.sa_unit),
-        "drift": ({"-": 1.0, "%": 0.01, "‰": 0.001}, "no unit", "-"),
+        "drift": ({"-": 1.0, "%": 0.01, "‰": 0.001}, None, "-"),
+        "mass": (IN_TONNES, None, "t"),
+        "height": (units.IN_METRES, None, "m"),
     }.get(kind, (units.IN_METRES, "--length-unit", options.length_unit))
     unit = units.spell(unit or given or "").lower()
     if unit not in table:
         raise RiskmapError(
             f"{path}: the unit of {label!r} is"
             f" {repr(unit) + ', unknown' if unit else 'not stated'}. Put one of {some(table, 9)} in"
-            f" brackets after it, or pass {flag}."
+            f" brackets after it{f', or pass {flag}' if flag else ''}."
         )
     return table[unit]
 
@@ -127,8 +130,8 @@ def _rmtk(
         name, kind = RMTK_VALUES.get(cells.key(label)), _kind(label)
         if name in ("height", "ground", "regular"):
             values = values * _factor("roof", label, path, options)
-        elif name == "mass" and (cells.split_unit(label)[1] or "").lower() == "kg":
-            values = values / 1000
+        elif name == "mass":
+            values = values * _factor(name, label, path, options)
         if name:
             properties[name] = values
         elif kind:
@@ -170,6 +173,7 @@ def _plain(path: Path, table: Table, options: InputOptions) -> list[Pushover]:
             building.add(kinds[index], table.headings[index], rows.complete(index), path, options)
         for key in ("gamma", "mass", "height"):
             if (found := table.find([key])) is not None:
-                building.values[key] = rows.complete(found)[0]
+                factor = 1 if key == "gamma" else _factor(key, table.headings[found], path, options)
+                building.values[key] = rows.complete(found)[0] * factor
         buildings.append(building)
     return buildings

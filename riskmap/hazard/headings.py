@@ -41,7 +41,6 @@ def read_heading(column: int, heading: str) -> Point | None:
     text, unit = cells.split_unit(heading)
     if match := _PREFIXED.fullmatch(text):
         axis, holds = PREFIXES[match[1].lower()]
-        unit = unit if holds == "level" else None
         return Point(column, match[2], _number(match[2]), axis, holds, unit=unit)
     imt = None
     if (match := _MEASURE_FIRST.fullmatch(text)) and known_measure(match[1] or match[3]):

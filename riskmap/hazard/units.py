@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from riskmap.errors import RiskmapError, some
 
 GRAVITY = 9.80665  # m/s²
 IN_G = {
@@ -29,6 +32,19 @@ def spell(unit: str) -> str:
     text = re.sub(r"(/s(\^?2|\*\*2|/s)|[.·*]?s\^?[-−]2)$", "/s²", text)
     text = _ALIASES.get(text, text)
     return text if text in IN_G else unit.strip()
+
+
+def is_motion(unit: str) -> bool:
+    """Tell a unit of acceleration, velocity or displacement."""
+    return spell(unit) in IN_G or unit.lower().removesuffix("/s") in IN_METRES
+
+
+def only(found: Iterable[str | None], source: str) -> str | None:
+    """Return the one unit that a file states, in however many places."""
+    distinct = list({spell(unit).lower(): unit for unit in found if unit}.values())
+    if len(distinct) > 1:
+        raise RiskmapError(f"{source}: mixes the units {some(distinct)}. Use only one.")
+    return distinct[0] if distinct else None
 
 
 def standard(unit: str | None) -> tuple[str | None, float]:

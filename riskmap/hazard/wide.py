@@ -10,6 +10,7 @@ from riskmap.errors import RiskmapError, some
 from riskmap.files import cells
 from riskmap.files.places import PlaceColumns
 from riskmap.files.table import Table
+from riskmap.hazard import units
 from riskmap.hazard.curves import MOST_LEVELS, HazardCurves
 from riskmap.hazard.headings import Point, match_template, read_heading
 from riskmap.hazard.inference import bare_axis, cells_hold, is_usgs_batch, mixed_axis
@@ -164,11 +165,10 @@ def _plan(
             f"{table.source}: the headings {some(twice)} name the same point. Remove one, or "
             "choose the curve's columns with --columns."
         )
-    found_units = {point.unit for point in points if point.unit}
-    if len(found_units) > 1:
-        raise RiskmapError(f"{table.source}: mixes the units {some(found_units)}. Use only one.")
-    if found_units and (axis != "level" or points[0].unit == "g"):
-        stated.setdefault("unit", found_units.pop())
+    # Beside a level, brackets may describe the cells instead, as [1/yr] does.
+    found = [p.unit for p in points if p.unit and (axis != "level" or units.is_motion(p.unit))]
+    if unit := units.only([stated.get("unit"), *found], table.source):
+        stated["unit"] = unit
     if points[0].imt:
         stated["imt"] = points[0].imt
     holds = "level" if axis != "level" else cells_hold(table, points, places, meaning)
