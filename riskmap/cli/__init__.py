@@ -23,9 +23,6 @@ class _Commands(click.Group):
     """Prints progress, and turns what a user can cause into a message."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):  # a legacy console cannot show β or ș
-                stream.reconfigure(errors="backslashreplace")
         handler, level = _ToStandardError(), log.level
         log.addHandler(handler)
         log.setLevel(logging.INFO)
@@ -69,5 +66,6 @@ def main() -> None:
     """Run the command line."""
     # Our matrices are small, and idle BLAS threads spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A legacy console cannot show β or ș. Standard error escapes them already.
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     cli(prog_name="riskmap")

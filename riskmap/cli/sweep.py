@@ -5,9 +5,7 @@ from typing import Any
 import click
 
 from riskmap.cli.shared import flags, overwrite_flag, scheduler_flag, source_argument
-from riskmap.options.study import CriteriaOptions, MapOptions, ReadOptions
-
-AXES = ("beta", "fractile", "return_period", "target")
+from riskmap.options.study import AXES, CriteriaOptions, MapOptions, ReadOptions
 
 
 @click.command("sweep")

@@ -110,8 +110,7 @@ class Sheet:
         axes = figure.add_axes(self._box(self.left, self.top, self.columns, self.rows))
         axes.set(xlim=(west, east), ylim=(south, north), facecolor="none", autoscale_on=False)
         basemap.draw_graticule(axes, region)
-        inner = region.parts if result.areas is None else result.areas
-        basemap.draw_borders(axes, region, None if inner is None else inner.geometry.to_numpy())
+        basemap.draw_borders(axes, region, result.borders)
         taken = [basemap.draw_scale_bar(axes, region)]
         basemap.draw_places(axes, region, result.solution.curves, taken)
         self._caption(figure, self.credit, self.own_lines)

@@ -57,7 +57,7 @@ def _data(result: Result) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         at = np.log(solution["median_capacity"][sites])[:, None] + ratios
     names = curves._labels() or [""] * len(sites)
-    inner = region.parts if result.areas is None else result.areas
+    borders = result.borders
     return {
         "about": {
             "Criteria": str(criteria),
@@ -75,7 +75,7 @@ def _data(result: Result) -> dict[str, Any]:
         "squeeze": region.projection.squeeze,
         "layers": [_layer(result, quantity) for quantity in result.mapped],
         "outline": _lines([region.outline], region.grid.dy),
-        "borders": _lines([] if inner is None else inner.geometry.to_numpy(), region.grid.dy),
+        "borders": _lines([] if borders is None else borders, region.grid.dy),
         "names": [str(name or f"Site {site + 1}") for name, site in zip(names, sites, strict=True)],
         "status": solution["status"][sites].tolist(),
         "places": _packed([region.x[sites], region.y[sites], curves.lon, curves.lat], "<f8"),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import geopandas
+import numpy as np
 
 from riskmap.datasets import MAP_CREDIT
 from riskmap.export.colours import Scale, scales
@@ -45,6 +46,12 @@ class Result:
     def warnings(self) -> list[str]:
         """All that is doubtful, once each."""
         return list(dict.fromkeys([*self.solution.warnings, *self.notes, *self.surfaces.warnings]))
+
+    @property
+    def borders(self) -> np.ndarray | None:
+        """The polygons drawn within the outline: the areas, or else the boundary's own."""
+        inner = self.surfaces.region.parts if self.areas is None else self.areas
+        return None if inner is None else inner.geometry.to_numpy()
 
     @cached_property
     def scales(self) -> dict[str, Scale]:

@@ -25,7 +25,7 @@ def log_ratios(solution: Solution, count: int) -> np.ndarray:
 def draw_site(solution: Solution, site: int, name: str, path: Path) -> None:
     """Draw the three charts of a solved site."""
     criteria, curve = solution.criteria, solution.curves._take([site])
-    capacity, period = criteria._capacity, f"{criteria.return_period:.0f}"
+    capacity = criteria._capacity
     x = np.log(solution["median_capacity"][site]) + log_ratios(solution, 241)
     levels, rates = np.exp(x), np.exp(log_rates_at(curve, x[None])[0])
     middle, label = (x[1:] + x[:-1]) / 2, f"{measure_label(solution)} ({level_unit(solution)})"
@@ -36,7 +36,7 @@ def draw_site(solution: Solution, site: int, name: str, path: Path) -> None:
         shown = (points >= levels[0]) & (points <= levels[-1]) & (given > 0) & np.isfinite(given)
         hazard.plot(points[shown], given[shown], "o", color="0.3", ms=2.5)
         for kind, colour in COLOURS.items():
-            design = solution[f"{kind}_{period}"][site]
+            design = solution[criteria._column(kind)][site]
             text = f"{kind.replace('_', ' ').capitalize()}: {design:.3g}"
             mu = np.log(design) + capacity.margin(criteria.fractile)
             hazard.axvline(design, color=colour, linewidth=1, label=text)

@@ -182,7 +182,8 @@ def _caveats(
         return 2 * len(PARAMETERS[name]) - 2 * np.nansum(distribution.logpdf(values), axis=1)
 
     rivals = {name: fit_rows(values, name, "mle", floor)[0] for name in RIVALS if name != family}
-    gains = {name: aic(family, fitted) - aic(name, rival) for name, rival in rivals.items()}
+    own = aic(family, fitted)
+    gains = {name: own - aic(name, rival) for name, rival in rivals.items()}
     best = max(gains, key=lambda name: np.median(gains[name]))
     if (wins := np.mean(gains[best] > 2)) > 0.25:
         ratio = np.median(rivals[best].isf(1e-3) / fitted.isf(1e-3))

@@ -40,13 +40,14 @@ def derive(
     imt, states = measure_name(fit.imt) or "PGA", limit_states(fit)
     levels = _levels(analysis.levels or "0.1:3:0.2")
     motions = [read_record(path, inputs, text) for path in _files(records)]
+    files = _files(capacity)
     types = {
         path.stem: [
             (curve, _points(curve, analysis)) for curve in read_capacity(path, inputs, text)
         ]
-        for path in _files(capacity)
+        for path in files
     }
-    if len(types) < len(_files(capacity)):
+    if len(types) < len(files):
         raise RiskmapError(
             "Two capacity files have the same name, which names their type. Rename one."
         )

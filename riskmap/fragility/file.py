@@ -12,10 +12,10 @@ from riskmap.files.text import as_path
 from riskmap.files.toml import check_keys, read_toml
 from riskmap.fragility.model import Fragility, FragilitySet
 from riskmap.hazard.measures import measure_name
+from riskmap.options.study import NAMED_FRAGILITIES
 
 FORMAT = 1
 FILE_NAME = "fragility.toml"
-NAMED = ("thesis-concrete", "thesis-steel")
 
 
 def read_fragility(source: Any) -> FragilitySet:
@@ -24,10 +24,11 @@ def read_fragility(source: Any) -> FragilitySet:
     >>> read_fragility("thesis-steel").buildings["steel"]["uls_25"].median
     3.177
     """
-    path = DATA / f"{source}.toml" if source in NAMED else as_path(source)
+    path = DATA / f"{source}.toml" if source in NAMED_FRAGILITIES else as_path(source)
     path = path / FILE_NAME if path.is_dir() else path
     if not path.exists():
-        raise RiskmapError(f"{path}: is no file, and no named fragility. {suggest(source, NAMED)}")
+        hint = suggest(source, NAMED_FRAGILITIES)
+        raise RiskmapError(f"{path}: is no file, and no named fragility. {hint}")
     data = read_toml(path, "fragility file", FORMAT)
     check_keys(data, ("imt", "unit", "credit", "warnings", "buildings"), str(path))
     for key, example in (("imt", "PGA"), ("unit", "g")):

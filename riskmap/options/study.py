@@ -5,6 +5,9 @@ from typing import Any
 
 from riskmap.options import option
 
+AXES = ("beta", "fractile", "return_period", "target")  # the criteria that a sweep varies
+NAMED_FRAGILITIES = ("thesis-concrete", "thesis-steel")
+
 
 @dataclass(frozen=True)
 class ReadOptions:

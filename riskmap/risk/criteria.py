@@ -93,6 +93,10 @@ class Criteria:
             f"reference period {self.return_period:.0f} years{companion}"
         )
 
+    def _column(self, name: str) -> str:
+        """Name a result at the reference period, as ``uniform_risk_2475``."""
+        return f"{name}_{self.return_period:.0f}"
+
     @property
     def _capacity(self) -> Capacity:
         return Capacity.parse(self.capacity, self.beta)

@@ -102,8 +102,8 @@ class Solution:
     def _far_beyond(self) -> int:
         """Count the sites whose level is far above all that their curve gives."""
         highest = np.fmax.reduce(self.curves.levels, axis=-1)
-        period = f"{self.criteria.return_period:.0f}"
-        level = np.fmax(self[f"uniform_hazard_{period}"], self[f"uniform_risk_{period}"])
+        column = self.criteria._column
+        level = np.fmax(self[column("uniform_hazard")], self[column("uniform_risk")])
         return int((level > FAR_BEYOND * highest).sum())
 
     def _with(self, values: Mapping[str, np.ndarray]) -> "Solution":

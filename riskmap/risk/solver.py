@@ -61,7 +61,7 @@ def solve(curves: HazardCurves, criteria: Criteria | None = None) -> Solution:
 def highest_failure_rate(curves: HazardCurves, criteria: Criteria) -> float:
     """Return the worst site's failure rate under uniform-hazard design, or 0 if none has one."""
     trial = solve(curves, replace(criteria, target=1 / criteria.return_period, companion=None))
-    rates = trial[f"failure_rate_{criteria.return_period:.0f}"]
+    rates = trial[criteria._column("failure_rate")]
     return float(np.max(rates, where=~np.isnan(rates), initial=0))
 
 
@@ -117,8 +117,7 @@ def _arrays(curves: HazardCurves) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _named(out: np.ndarray, criteria: Criteria) -> dict[str, np.ndarray]:
-    period = f"{criteria.return_period:.0f}"
-    columns = {f"{name}_{period}": out[row] for row, name in enumerate(PERIOD_COLUMNS)}
+    columns = {criteria._column(name): out[row] for row, name in enumerate(PERIOD_COLUMNS)}
     if criteria.companion:
         period = f"{criteria.companion:.0f}"
         for row, name in enumerate(PERIOD_COLUMNS, start=kernel.COMPANION):

@@ -54,7 +54,7 @@ def add_buildings(
                 own = solve(curves, criteria)
                 rates, shares = failure_rates(curves, median, criteria._capacity)
                 risk, failure = f"uniform_risk_{taken[-1]}", f"failure_rate_{taken[-1]}"
-                columns |= {risk: own[f"uniform_risk_{criteria.return_period:.0f}"], failure: rates}
+                columns |= {risk: own[criteria._column("uniform_risk")], failure: rates}
                 shown = replace(criteria, beta=float(f"{fragility.beta:.3g}"))
                 credit = f". {fragilities.credit.rstrip('.')}" * bool(fragilities.credit)
                 as_built = f"median capacity {median:.3g} {unit}, β = {shown.beta:g}{credit}"

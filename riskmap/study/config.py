@@ -12,7 +12,7 @@ from riskmap.errors import RiskmapError, naming
 from riskmap.files.text import as_path
 from riskmap.files.toml import check_keys, read_toml
 from riskmap.options import given, is_set, listed, pick, refuse_unknown
-from riskmap.options.study import SECTIONS, CriteriaOptions
+from riskmap.options.study import NAMED_FRAGILITIES, SECTIONS, CriteriaOptions
 
 Group = TypeVar("Group")
 FORMAT = 1
@@ -22,7 +22,7 @@ NAMES = {
     "boundary": ("romania",),
     "areas": ("romania",),
     "weights": ("equal",),
-    "fragility": ("thesis-concrete", "thesis-steel"),
+    "fragility": NAMED_FRAGILITIES,
 }
 PLACES = (*NAMES, "design")
 _TOP = ("source", "out")

@@ -137,11 +137,7 @@ def _solved(
         warnings=tuple(total.warnings),
     )
     solution = solve(mean, criteria)
-    stem, unit, group = (
-        f"uniform_risk_{criteria.return_period:.0f}",
-        level_unit(solution),
-        "Ensemble",
-    )
+    stem, unit, group = criteria._column("uniform_risk"), level_unit(solution), "Ensemble"
     added = [
         Quantity(
             f"{stem}_mean",

@@ -109,7 +109,7 @@ def solve_batch(job: Job, paths: list[str]) -> Batch:
             if weight == 0:
                 continue
             solution = solve(curves, job.criteria)
-            column = f"uniform_risk_{job.criteria.return_period:.0f}"
+            column = job.criteria._column("uniform_risk")
             batch.levels.setdefault(curves.imt, []).append(solution[column].copy())
             flagged = weight * (solution._codes == status.EXTRAPOLATED)
             sums = [curves._origin.checksum or ""]

@@ -8,7 +8,7 @@ from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.measures import engine_unit
 from riskmap.hazard.read import read_measures
 from riskmap.options import given
-from riskmap.options.study import CriteriaOptions, ReadOptions
+from riskmap.options.study import AXES, CriteriaOptions, ReadOptions
 
 
 def load_measures(source: Any, options: ReadOptions, keep: Any = None) -> list[HazardCurves]:
@@ -37,7 +37,7 @@ def preset_doubts(curves: HazardCurves, options: CriteriaOptions) -> list[str]:
     chosen = given(options).keys() | (
         {"beta"} if options.capacity not in (None, "lognormal") else set()
     )
-    unset = [name for name in ("beta", "fractile", "return_period", "target") if name not in chosen]
+    unset = [name for name in AXES if name not in chosen]
     flags = ", ".join("--" + name.replace("_", "-") for name in unset)
     return [
         f"The default criteria are meant for earthquakes. For {curves.imt}, set {flags}."

@@ -18,7 +18,7 @@ from riskmap.files.writing import write_frame, write_tables
 from riskmap.hazard.curves import HazardCurves
 from riskmap.hazard.read import array_checksum, only_measure
 from riskmap.options import is_set, listed, refuse_unknown
-from riskmap.options.study import CriteriaOptions, MapOptions, ReadOptions
+from riskmap.options.study import AXES, CriteriaOptions, MapOptions, ReadOptions
 from riskmap.progress import progress, warn
 from riskmap.risk.criteria import Criteria, from_options
 from riskmap.risk.quantities import quantities
@@ -30,7 +30,6 @@ from riskmap.study.sources import load_measures
 from riskmap.surface.region import lay_out
 from riskmap.surface.surfaces import Surfaces
 
-AXES = ("beta", "fractile", "return_period", "target")
 MOST_CASES, MOST_PANELS, MOST_TASKS = 2000, 64, 32
 
 
@@ -116,7 +115,7 @@ def _summary(solutions: list[Solution]) -> pd.DataFrame:
     for number, solution in enumerate(solutions, start=1):
         row = _case(solution, number)
         for name in ("uniform_risk", "risk_coefficient", "return_period", "failure_rate"):
-            values = pd.Series(solution[f"{name}_{solution.criteria.return_period:.0f}"]).dropna()
+            values = pd.Series(solution[solution.criteria._column(name)]).dropna()
             row |= {f"{name}_{how}": values.agg(how) for how in ("min", "median", "max")}
         rows.append(row | solution.status_counts)
     return pd.DataFrame(rows)
@@ -124,12 +123,12 @@ def _summary(solutions: list[Solution]) -> pd.DataFrame:
 
 def _site_rows(solution: Solution, number: int) -> Any:
     """Return one case's sites, under column names that do not depend on its period."""
-    table, period = solution._table(), f"_{solution.criteria.return_period:.0f}"
+    table = solution._table()
     case = {
         f"case_{key}".replace("case_case", "case"): value
         for key, value in _case(solution, number).items()
     }
-    own = {name + period: name for name in PERIOD_COLUMNS}
+    own = {solution.criteria._column(name): name for name in PERIOD_COLUMNS}
     names = [
         own.get(n, f"{n}_input" if n in (*case, *PERIOD_COLUMNS) else n) for n in table.column_names
     ]
@@ -143,7 +142,7 @@ def _draw(
     region = lay_out(solutions[0].curves, options)
     step, rasters = max(max(region.grid.shape) // 500, 1), []
     for solution in progress(solutions, "Small maps", len(solutions)):
-        column = f"{show}_{solution.criteria.return_period:.0f}"
+        column = solution.criteria._column(show)
         if not (solution[column][region.used] > 0).any():
             rasters.append(np.full((1, 1), np.nan))
             continue
