@@ -124,6 +124,7 @@ SPECTRAL = "Sd [cm],Sa [m/s2],drift [%]\n0.8,2,0.2\n2.4,3,0.5\n6,2.5,1.5\n"
     ("headings", "cells"),
     [
         ("mass,height", "100,10"),
+        ("mass,height\nkN,m,kg,cm", "1e5,1000"),
         ("mass [t],height [cm]", "100,1000"),
         ("Mass (kg),height", "1e5,10"),
     ],

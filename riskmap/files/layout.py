@@ -19,7 +19,7 @@ HEADING_WORDS = frozenset(
 )
 _UNIT = re.compile(
     r"[\[(].*[\])]|-|%g?|°.?|g|g/10|gal|[cmk]?m(/s(ec)?(\^?2|²|/s)?)?|s|sec|[km]?n|[km]?pa|"
-    r"deg(rees?)?|y|yrs?|years?|(1/|/|per )(y|yr|year|a)|units?",
+    r"kg|t|ton(ne)?s?|deg(rees?)?|y|yrs?|years?|(1/|/|per )(y|yr|year|a)|units?",
     re.IGNORECASE,
 )
 
